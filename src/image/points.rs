@@ -1,0 +1,55 @@
+//! Lists of points.
+
+use super::{DType, Samples};
+use crate::{Error, Result};
+
+/// Points with two or three coordinates each. Clones share the memory.
+#[derive(Clone, Debug)]
+pub struct Points {
+    dimensions: usize,
+    coordinates: Samples,
+}
+
+impl Points {
+    /// Takes x, y and perhaps z of the first point, then of the second, and so on.
+    pub fn new(dimensions: usize, coordinates: impl Into<Samples>) -> Result<Self> {
+        let coordinates = coordinates.into();
+        if !(2..=3).contains(&dimensions) || coordinates.len() % dimensions != 0 {
+            let found = format!("{} numbers in rows of {dimensions}", coordinates.len());
+            return Err(Error::usage("points", format!("each point needs two or three coordinates; found {found}")));
+        }
+        Ok(Self { dimensions, coordinates: coordinates.convert(DType::F64)? })
+    }
+
+    /// Coordinates a point.
+    pub fn dimensions(&self) -> usize {
+        self.dimensions
+    }
+
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.coordinates.len() / self.dimensions
+    }
+
+    /// Whether there are no points.
+    pub fn is_empty(&self) -> bool {
+        self.coordinates.is_empty()
+    }
+
+    /// All coordinates, point after point.
+    pub fn coordinates(&self) -> &[f64] {
+        self.coordinates.typed()
+    }
+}
+
+impl From<Vec<[f64; 3]>> for Points {
+    fn from(points: Vec<[f64; 3]>) -> Self {
+        Self { dimensions: 3, coordinates: points.into_flattened().into() }
+    }
+}
+
+impl From<Vec<[f64; 2]>> for Points {
+    fn from(points: Vec<[f64; 2]>) -> Self {
+        Self { dimensions: 2, coordinates: points.into_flattened().into() }
+    }
+}

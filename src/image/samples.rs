@@ -1,0 +1,245 @@
+//! Sample types, and a shared buffer of any one of them.
+
+use crate::keyword::keywords;
+use crate::{Result, memory};
+use std::any::Any;
+use std::sync::Arc;
+
+keywords! {
+    /// The type of an image's samples.
+    DType, "dtype" {
+        /// Unsigned, 8 bits.
+        U8 = "u8",
+        /// Signed, 8 bits.
+        I8 = "i8",
+        /// Unsigned, 16 bits.
+        U16 = "u16",
+        /// Signed, 16 bits.
+        I16 = "i16",
+        /// Unsigned, 32 bits.
+        U32 = "u32",
+        /// Signed, 32 bits.
+        I32 = "i32",
+        /// Floating point, 32 bits.
+        F32 = "f32",
+        /// Floating point, 64 bits.
+        F64 = "f64",
+    }
+}
+
+/// Evaluates `$body` with `$T` standing for the Rust type of `$dtype`.
+macro_rules! with_dtype {
+    ($dtype:expr, $T:ident => $body:expr) => {
+        $crate::image::with_dtype!(@ $dtype, $T, $body; U8 u8, I8 i8, U16 u16, I16 i16, U32 u32, I32 i32, F32 f32, F64 f64)
+    };
+    (@ $dtype:expr, $T:ident, $body:expr; $($variant:ident $type:ty),+) => {
+        match $dtype {
+            $($crate::DType::$variant => {
+                type $T = $type;
+                $body
+            })+
+        }
+    };
+}
+pub(crate) use with_dtype;
+
+impl DType {
+    /// Bytes a sample.
+    pub fn size(self) -> usize {
+        with_dtype!(self, T => size_of::<T>())
+    }
+
+    pub(crate) fn is_float(self) -> bool {
+        matches!(self, Self::F32 | Self::F64)
+    }
+
+    /// The least and the greatest finite value.
+    pub(crate) fn range(self) -> (f64, f64) {
+        with_dtype!(self, T => (T::MIN.to_f64(), T::MAX.to_f64()))
+    }
+}
+
+/// A Rust type that samples can have: one for each [`DType`].
+pub trait Scalar: Convert + Copy + PartialOrd + Send + Sync + 'static {
+    /// This type's name at run time.
+    const DTYPE: DType;
+}
+
+/// Conversions between sample types. It is not exported, which seals [`Scalar`].
+pub trait Convert: bytemuck::Pod {
+    /// Exact for every sample type.
+    fn to_f64(self) -> f64;
+    /// Rounds to the nearest f32.
+    fn to_f32(self) -> f32;
+    /// Integers round to nearest (ties to even) and saturate; NaN becomes 0.
+    fn from_f64(value: f64) -> Self;
+}
+
+macro_rules! scalars {
+    ($($type:ty: $dtype:ident, $round:expr;)+) => {$(
+        impl Scalar for $type {
+            const DTYPE: DType = DType::$dtype;
+        }
+
+        impl Convert for $type {
+            #[inline(always)]
+            fn to_f64(self) -> f64 {
+                self as f64
+            }
+
+            #[inline(always)]
+            fn to_f32(self) -> f32 {
+                self as f32
+            }
+
+            #[inline(always)]
+            fn from_f64(value: f64) -> Self {
+                $round(value) as Self
+            }
+        }
+    )+};
+}
+
+scalars! {
+    u8: U8, f64::round_ties_even;
+    i8: I8, f64::round_ties_even;
+    u16: U16, f64::round_ties_even;
+    i16: I16, f64::round_ties_even;
+    u32: U32, f64::round_ties_even;
+    i32: I32, f64::round_ties_even;
+    f32: F32, std::convert::identity;
+    f64: F64, std::convert::identity;
+}
+
+/// Memory that holds samples: a vector, or an array that Python owns. It is aligned for its sample type.
+pub(crate) trait Storage: Any + Send + Sync {
+    fn bytes(&self) -> &[u8];
+}
+
+impl<T: Scalar> Storage for Vec<T> {
+    fn bytes(&self) -> &[u8] {
+        bytemuck::cast_slice(self)
+    }
+}
+
+/// A flat buffer of one [`DType`]. Clones share the memory.
+#[derive(Clone)]
+pub struct Samples {
+    dtype: DType,
+    storage: Arc<dyn Storage>,
+}
+
+impl Samples {
+    pub(crate) fn from_storage(dtype: DType, storage: Arc<dyn Storage>) -> Self {
+        Self { dtype, storage }
+    }
+
+    /// Allocates the product of `counts` samples, all zero, and lets `fill` write their bytes in native order.
+    pub(crate) fn build(dtype: DType, counts: &[usize], fill: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<Self> {
+        let len = memory::checked_len(counts, dtype.size())?;
+        with_dtype!(dtype, T => {
+            let mut values = memory::zeroed::<T>(len)?;
+            fill(bytemuck::cast_slice_mut(&mut values))?;
+            Ok(values.into())
+        })
+    }
+
+    /// The samples' type.
+    pub fn dtype(&self) -> DType {
+        self.dtype
+    }
+
+    /// The number of samples.
+    pub fn len(&self) -> usize {
+        self.as_bytes().len() / self.dtype.size()
+    }
+
+    /// Whether there are no samples.
+    pub fn is_empty(&self) -> bool {
+        self.as_bytes().is_empty()
+    }
+
+    /// The samples' bytes, in the machine's byte order.
+    pub fn as_bytes(&self) -> &[u8] {
+        self.storage.bytes()
+    }
+
+    /// The samples, if they are of type `T`.
+    pub fn as_slice<T: Scalar>(&self) -> Option<&[T]> {
+        (T::DTYPE == self.dtype).then(|| self.typed())
+    }
+
+    /// The samples, where `T` is known to be their type.
+    pub(crate) fn typed<T: Scalar>(&self) -> &[T] {
+        debug_assert_eq!(T::DTYPE, self.dtype);
+        bytemuck::cast_slice(self.as_bytes())
+    }
+
+    /// One sample, whatever its type. Panics if `index` is out of range.
+    pub(crate) fn get(&self, index: usize) -> f64 {
+        with_dtype!(self.dtype, T => self.typed::<T>()[index].to_f64())
+    }
+
+    /// A copy of the samples as `T`. Integers round and saturate, and NaN becomes 0.
+    pub fn to_vec<T: Scalar>(&self) -> Vec<T> {
+        with_dtype!(self.dtype, S => self.typed::<S>().iter().map(|value| T::from_f64(value.to_f64())).collect())
+    }
+
+    /// As [`to_vec`](Self::to_vec), with no copy if these are the only owners of a `Vec<T>`.
+    pub fn into_vec<T: Scalar>(self) -> Vec<T> {
+        match (self.storage.clone() as Arc<dyn Any + Send + Sync>).downcast::<Vec<T>>() {
+            Ok(values) => {
+                drop(self);
+                Arc::unwrap_or_clone(values)
+            }
+            Err(_) => self.to_vec(),
+        }
+    }
+
+    /// The same values as `dtype`, rounded and saturated.
+    pub(crate) fn convert(&self, dtype: DType) -> Result<Self> {
+        if dtype == self.dtype { Ok(self.clone()) } else { self.map(dtype, |value| value) }
+    }
+
+    /// `change` of each value, as `dtype`.
+    pub(crate) fn map(&self, dtype: DType, change: impl Fn(f64) -> f64) -> Result<Self> {
+        Self::build(dtype, &[self.len()], |bytes| {
+            // Going through a short f64 buffer needs 8 + 8 loops in place of 8 × 8.
+            let mut buffer = [0.0; 1024];
+            for (index, target) in bytes.chunks_mut(buffer.len() * dtype.size()).enumerate() {
+                let start = index * buffer.len();
+                let buffer = &mut buffer[..target.len() / dtype.size()];
+                self.read(start, buffer);
+                buffer.iter_mut().for_each(|value| *value = change(*value));
+                write(dtype, buffer, target);
+            }
+            Ok(())
+        })
+    }
+
+    /// Fills `values` with the samples from `start` on.
+    pub(crate) fn read(&self, start: usize, values: &mut [f64]) {
+        with_dtype!(self.dtype, T => {
+            values.iter_mut().zip(&self.typed::<T>()[start..]).for_each(|(to, from)| *to = from.to_f64());
+        });
+    }
+}
+
+/// Stores `values` in `bytes` as `dtype`, rounded and saturated.
+pub(crate) fn write(dtype: DType, values: &[f64], bytes: &mut [u8]) {
+    with_dtype!(dtype, T => {
+        bytemuck::cast_slice_mut::<u8, T>(bytes).iter_mut().zip(values).for_each(|(to, &from)| *to = T::from_f64(from));
+    });
+}
+
+impl<T: Scalar> From<Vec<T>> for Samples {
+    fn from(values: Vec<T>) -> Self {
+        Self::from_storage(T::DTYPE, Arc::new(values))
+    }
+}
+
+impl std::fmt::Debug for Samples {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Samples({} × {})", self.len(), self.dtype)
+    }
+}

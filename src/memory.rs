@@ -1,0 +1,95 @@
+//! How much memory there is, and large allocations that fail with an error instead of an abort.
+
+use crate::{Error, Result};
+use std::sync::OnceLock;
+
+/// The machine's memory in bytes, or the container's share of it.
+pub(crate) fn total() -> u64 {
+    static TOTAL: OnceLock<u64> = OnceLock::new();
+    *TOTAL.get_or_init(|| {
+        let groups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
+        let limits = groups.iter().filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
+        limits.chain(physical()).min().unwrap_or(ASSUMED_TOTAL)
+    })
+}
+
+/// Stands in where the system does not say. Such systems refuse an allocation that they cannot back.
+const ASSUMED_TOTAL: u64 = 64 << 30;
+
+#[cfg(unix)]
+fn physical() -> Option<u64> {
+    // SAFETY: `sysconf` only reads a system constant.
+    let (pages, size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
+    u64::try_from(pages).ok()?.checked_mul(u64::try_from(size).ok()?)
+}
+
+#[cfg(not(unix))]
+fn physical() -> Option<u64> {
+    None
+}
+
+/// The product of `counts`, once it is known that so many elements of `element` bytes can fit in memory.
+pub(crate) fn checked_len(counts: &[usize], element: usize) -> Result<usize> {
+    let bytes = counts.iter().fold(element as f64, |bytes, &count| bytes * count as f64);
+    if bytes > total().min(isize::MAX as u64) as f64 {
+        let counts: Vec<_> = counts.iter().filter(|&&count| count != 1).map(usize::to_string).collect();
+        return Err(Error::too_large(format!(
+            "{} values are too large for memory: they need {}, and this machine has {}",
+            counts.join(" × "),
+            describe(bytes),
+            describe(total() as f64)
+        )));
+    }
+    Ok(counts.iter().fold(1, |product, &count| product.saturating_mul(count)))
+}
+
+/// A vector of zeros. Its pages cost nothing until they are written.
+pub(crate) fn zeroed<T: bytemuck::Pod>(len: usize) -> Result<Vec<T>> {
+    checked_len(&[len], size_of::<T>())?;
+    let mut values = bytemuck::try_zeroed_vec(len).map_err(|()| {
+        Error::too_large(format!("out of memory: {} could not be allocated", describe((len * size_of::<T>()) as f64)))
+    })?;
+    prefer_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    Ok(values)
+}
+
+/// Asks for huge pages: taking a fault for every 4 KiB of an output costs more than computing it.
+#[cfg(target_os = "linux")]
+pub(crate) fn prefer_huge_pages(bytes: &mut [u8]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skip = bytes.as_ptr().align_offset(HUGE_PAGE);
+    if let Some(aligned) = bytes.get_mut(skip..).filter(|aligned| aligned.len() >= HUGE_PAGE) {
+        // SAFETY: the range is ours, and this advice changes how it is backed but not what it holds.
+        unsafe {
+            libc::madvise(aligned.as_mut_ptr().cast(), aligned.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
+        };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn prefer_huge_pages(_: &mut [u8]) {}
+
+/// A number of bytes as people read it.
+pub(crate) fn describe(bytes: f64) -> String {
+    let units = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"];
+    let power = ((bytes.max(1.0).log2() / 10.0) as usize).min(units.len() - 1);
+    let value = bytes / 1024f64.powi(power as i32);
+    match power {
+        0 => format!("{value} bytes"),
+        _ if value >= 1e4 => format!("{value:.1e} {}", units[power]),
+        _ => format!("{value:.1} {}", units[power]),
+    }
+}
+
+/// Reads a size such as `512M`, `1.5GiB` or `1000000`. Units are powers of 1024.
+pub(crate) fn parse_size(text: &str) -> Result<u64> {
+    let lower = text.trim().to_ascii_lowercase();
+    let unit = lower.trim_start_matches(|c: char| c.is_ascii_digit() || c == '.');
+    let number = lower[..lower.len() - unit.len()].parse::<f64>().ok();
+    let prefix = unit.trim().trim_end_matches("ib").trim_end_matches('b');
+    let power = ["", "k", "m", "g", "t"].iter().position(|known| *known == prefix);
+    match number.zip(power).map(|(number, power)| number * 1024f64.powi(power as i32)) {
+        Some(bytes) if bytes >= 1.0 => Ok(bytes as u64),
+        _ => Err(Error::usage("memory", format!("{text:?} is not a size; write it like 512M or 2G"))),
+    }
+}

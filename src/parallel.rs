@@ -1,0 +1,83 @@
+//! Runs numbered pieces of work on several threads.
+//!
+//! Threads are started for each job rather than kept in a pool. That costs tens of microseconds, and in return a
+//! forked child has no dead pool to wait on, and a short job never queues behind a long one.
+
+use crate::Result;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::thread::Scope;
+
+/// The number of threads to use when the caller asked for `wanted`: all cores by default.
+pub(crate) fn threads(wanted: Option<usize>) -> usize {
+    static CORES: OnceLock<usize> = OnceLock::new();
+    wanted.unwrap_or_else(|| *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))).max(1)
+}
+
+/// Locks a mutex whose contents stay valid if a holder panics.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Calls `work` for each of `0..count`, and stops at the first error.
+///
+/// Each thread has a state of its own from `start`. The calling thread takes part, and it alone calls `tick`, with
+/// the number of pieces handed out so far: Python can only see Ctrl-C from there.
+pub(crate) fn for_each_with<S>(
+    threads: usize,
+    count: usize,
+    tick: &mut dyn FnMut(usize) -> Result<()>,
+    start: impl Fn() -> S + Sync,
+    work: impl Fn(&mut S, usize) -> Result<()> + Sync,
+) -> Result<()> {
+    let next = AtomicUsize::new(0);
+    let failure = Mutex::new(None);
+    let run = |tick: &mut dyn FnMut(usize) -> Result<()>| {
+        let mut state = None;
+        loop {
+            let index = next.fetch_add(1, Ordering::Relaxed);
+            if index >= count {
+                return;
+            }
+            if let Err(error) = tick(index).and_then(|()| work(state.get_or_insert_with(&start), index)) {
+                next.store(count, Ordering::Relaxed);
+                lock(&failure).get_or_insert(error);
+            }
+        }
+    };
+    let helper = || run(&mut |_| Ok(()));
+    std::thread::scope(|scope| {
+        spawn_tree(scope, threads.min(count).saturating_sub(1), &helper);
+        run(tick);
+    });
+    lock(&failure).take().map_or(Ok(()), Err)
+}
+
+/// Starts `count` threads, each of which starts half of the rest, so that many cores are soon at work.
+fn spawn_tree<'scope>(scope: &'scope Scope<'scope, '_>, mut count: usize, run: &'scope (dyn Fn() + Sync)) {
+    while count > 0 {
+        let delegated = (count - 1) / 2;
+        // If the system has no thread to give, those already running do the work.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            spawn_tree(scope, delegated, run);
+            run();
+        });
+        count -= delegated + 1;
+    }
+}
+
+/// Applies `work` to each item, and returns the results in order or the first error met.
+pub(crate) fn map<T: Send, U: Send>(
+    threads: usize,
+    items: impl IntoIterator<Item = T>,
+    work: impl Fn(T) -> Result<U> + Sync,
+) -> Result<Vec<U>> {
+    let slots: Vec<_> = items.into_iter().map(|item| Mutex::new((Some(item), None))).collect();
+    let each = |(): &mut (), index: usize| {
+        let mut slot = lock(&slots[index]);
+        slot.1 = slot.0.take().map(&work).transpose()?;
+        Ok(())
+    };
+    for_each_with(threads, slots.len(), &mut |_| Ok(()), || (), each)?;
+    Ok(slots.iter().filter_map(|slot| lock(slot).1.take()).collect())
+}
