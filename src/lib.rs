@@ -3,6 +3,7 @@
 mod error;
 mod image;
 mod keyword;
+pub mod math;
 mod memory;
 mod parallel;
 
