@@ -1,6 +1,7 @@
 //! Osculate resamples medical images and cuts volumes along any plane.
 
 mod error;
+mod format;
 mod image;
 mod keyword;
 pub mod math;
@@ -8,4 +9,5 @@ mod memory;
 mod parallel;
 
 pub use error::{Error, ErrorKind, Result};
+pub use format::{ReadOptions, WriteOptions, read, read_with, write, write_with};
 pub use image::{DType, Geometry, Grid, Image, Points, Samples, Scalar, Transform, Window};

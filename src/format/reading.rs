@@ -1,0 +1,83 @@
+//! What every reader goes through: opening files, and the limits on what they may claim.
+
+use super::ReadOptions;
+use crate::{Error, Result, memory, parallel};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+/// The most voxels along an axis, and the most channels and time points.
+pub(crate) const MAX_AXIS: usize = 1 << 20;
+
+/// One call to `read`: its options, and the files opened so far. Threads can share it.
+pub(crate) struct Reading<'a> {
+    pub options: &'a ReadOptions,
+    files: Mutex<Vec<PathBuf>>,
+}
+
+impl<'a> Reading<'a> {
+    pub fn new(options: &'a ReadOptions) -> Self {
+        Self { options, files: Mutex::default() }
+    }
+
+    pub fn threads(&self) -> usize {
+        parallel::threads(self.options.threads)
+    }
+
+    /// The canonical path of a file or folder, once it is known to be one that may be read.
+    pub fn resolve(&self, path: &Path) -> Result<PathBuf> {
+        let Some(folder) = &self.options.confine else { return Ok(path.canonicalize()?) };
+        let folder = folder.canonicalize()?;
+        // One message for both faults, so that it does not tell which files exist outside the folder.
+        let inside = path.canonicalize().ok().filter(|real| real.starts_with(&folder));
+        inside.ok_or_else(|| Error::format("it is missing, or outside the folder that may be read"))
+    }
+
+    /// Opens a regular file and notes that it is an input.
+    pub fn open(&self, path: &Path) -> Result<File> {
+        let real = self.resolve(path)?;
+        // Opening a pipe could wait for ever, and a device has no length to check a header against.
+        if !real.metadata()?.is_file() {
+            return Err(Error::format("it is not a regular file"));
+        }
+        let file = File::open(&real)?;
+        parallel::lock(&self.files).push(real);
+        Ok(file)
+    }
+
+    /// The number of samples in an array with axes of these lengths, if it is within every limit.
+    pub fn admit(&self, axes: &[usize], sample_bytes: usize) -> Result<usize> {
+        check_axes(axes)?;
+        self.admit_bytes(axes.iter().fold(sample_bytes as f64, |bytes, &length| bytes * length as f64))?;
+        memory::checked_len(axes, sample_bytes)
+    }
+
+    /// Refuses a decoded size above the caller's cap.
+    pub fn admit_bytes(&self, bytes: f64) -> Result<()> {
+        match self.options.max_bytes {
+            Some(cap) if bytes > cap as f64 => Err(Error::too_large(format!(
+                "the image is too large: it decodes to {}, and the limit is {}",
+                memory::describe(bytes),
+                memory::describe(cap as f64)
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn into_files(self) -> Vec<PathBuf> {
+        std::mem::take(&mut parallel::lock(&self.files))
+    }
+}
+
+/// Refuses an empty axis, and one past [`MAX_AXIS`].
+pub(super) fn check_axes(axes: &[usize]) -> Result<()> {
+    if axes.contains(&0) {
+        return Err(Error::format(format!("the image is empty: its size is {axes:?}")));
+    }
+    match axes.iter().find(|&&length| length > MAX_AXIS) {
+        Some(length) => {
+            Err(Error::too_large(format!("an axis of {length} voxels is too large: the limit is {MAX_AXIS}")))
+        }
+        None => Ok(()),
+    }
+}
