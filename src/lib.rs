@@ -7,7 +7,9 @@ mod keyword;
 pub mod math;
 mod memory;
 mod parallel;
+mod repair;
 
 pub use error::{Error, ErrorKind, Result};
 pub use format::{ReadOptions, WriteOptions, read, read_with, write, write_with};
 pub use image::{DType, Geometry, Grid, Image, Points, Samples, Scalar, Transform, Window};
+pub use repair::repair;

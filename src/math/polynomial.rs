@@ -1,8 +1,10 @@
 //! Polynomials in several variables.
 
-use super::{check_length, monomial};
-use crate::Result;
+use super::{check_length, check_point, monomial};
+use crate::{Error, Result};
 use std::collections::BTreeMap;
+
+const MAX_POWER: usize = 1024;
 
 /// A polynomial in any number of variables.
 ///
@@ -23,11 +25,14 @@ pub struct Polynomial {
 }
 
 impl Polynomial {
-    /// The sum of `terms`, each a coefficient and a power for every variable.
+    /// The sum of `terms`, each a coefficient and a power, up to 1024, for every variable.
     pub fn new<P: AsRef<[usize]>>(variables: usize, terms: impl IntoIterator<Item = (f64, P)>) -> Result<Self> {
         let mut sum = Self::zero(variables);
         for (coefficient, powers) in terms {
             check_length("terms", "powers in a term", powers.as_ref().len(), variables)?;
+            if let Some(power) = powers.as_ref().iter().find(|&&power| power > MAX_POWER) {
+                return Err(Error::usage("terms", format!("the power {power} is past the limit of {MAX_POWER}")));
+            }
             sum.add_term(coefficient, powers.as_ref());
         }
         Ok(sum)
@@ -55,8 +60,7 @@ impl Polynomial {
 
     /// The partial derivative at a point, with an order for each variable.
     pub fn derivative(&self, point: &[f64], orders: &[usize]) -> Result<f64> {
-        check_length("point", "coordinates", point.len(), self.variables)?;
-        check_length("orders", "orders", orders.len(), self.variables)?;
+        check_point(point, orders, self.variables)?;
         Ok(self.terms().fold(0.0, |sum, (coefficient, powers)| {
             let factors = (0..self.variables).map(|axis| monomial(point[axis], powers[axis], orders[axis]));
             sum + coefficient * factors.product::<f64>()

@@ -1,3 +1,5 @@
 //! All integration tests, in one binary so that the crate is linked once.
 
+mod math;
+mod repair;
 mod support;

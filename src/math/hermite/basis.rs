@@ -11,7 +11,7 @@ fn others<'a>(nodes: &'a [f64], multiplicities: &'a [usize], node: usize) -> imp
 }
 
 /// Multiplies a truncated series in t by `constant + slope × t`.
-fn multiply(series: &mut [f64], constant: f64, slope: f64) {
+pub(super) fn multiply(series: &mut [f64], constant: f64, slope: f64) {
     let mut lower = 0.0;
     for term in series {
         (*term, lower) = (constant * *term + slope * lower, *term);
