@@ -2,12 +2,16 @@
 //!
 //! A file's content decides how it is read, and its extension how it is written.
 
+mod archive;
 mod atomic;
+mod collection;
+mod dicom;
 mod kind;
 mod options;
 mod reading;
 mod rescale;
 
+pub use dicom::{Series, list_series};
 pub use options::{ReadOptions, WriteOptions};
 
 pub(crate) use atomic::write_atomic;
@@ -37,10 +41,16 @@ pub(crate) fn read_tracked(path: &Path, options: &ReadOptions) -> Result<(Image,
 }
 
 fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
+    if path.is_dir() {
+        return collection::read(path, reading);
+    }
     let mut file = reading.open(path)?;
     let mut start = Vec::new();
     (&mut file).take(1024).read_to_end(&mut start)?;
     file.rewind()?;
+    if dicom::is_dicom(&start) || archive::is_zip(&start) {
+        return collection::read(path, reading);
+    }
     Err(Error::format("it is not in a format that can be read"))
 }
 

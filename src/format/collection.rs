@@ -1,0 +1,178 @@
+//! A folder, a zip or a lone file, seen as a list of files.
+//!
+//! DICOM is streamed out of a zip, so the names in it are only ever shown. Other formats are unpacked into a private
+//! folder, as plain files under plain names, and read with no way out of that folder.
+
+use super::archive::{Archive, Entry, is_zip};
+use super::{Reading, dicom};
+use crate::{Error, Image, Result, memory};
+use std::collections::HashSet;
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+/// The most files and folders in an input.
+const MAX_FILES: usize = 500_000;
+/// Deflate cannot shrink data by more than this factor, so a zip that claims more lies, or has entries that overlap.
+const MAX_INFLATION: u64 = 1032;
+/// The most bytes that a zip may unpack to.
+const MAX_UNPACKED: u64 = 64 << 30;
+/// Our own unfinished outputs have names that start with this.
+pub(super) const STAGING_PREFIX: &str = ".osculate-";
+
+/// Reads the DICOM series in a folder, a zip or a file.
+pub(super) fn read(path: &Path, reading: &Reading) -> Result<Image> {
+    let files = Collection::open(path, reading)?;
+    dicom::read(&files, reading)?.ok_or_else(|| Error::format("it holds no image in a format that can be read"))
+}
+
+pub(super) struct Collection<'a> {
+    reading: &'a Reading<'a>,
+    root: PathBuf,
+    /// Relative to the root, in sorted order; for a lone file, one empty name.
+    names: Vec<PathBuf>,
+    /// The archive, and each name's entry in it.
+    zip: Option<(Archive, Vec<Entry>)>,
+    warnings: Vec<String>,
+}
+
+impl<'a> Collection<'a> {
+    pub fn open(path: &Path, reading: &'a Reading<'a>) -> Result<Self> {
+        let root = reading.resolve(path)?;
+        let mut this = Self { reading, root, names: Vec::new(), zip: None, warnings: Vec::new() };
+        if this.root.is_dir() {
+            this.list_folder()?;
+            return Ok(this);
+        }
+        let (mut file, mut start) = (reading.open(path)?, Vec::new());
+        (&mut file).take(4).read_to_end(&mut start)?;
+        if is_zip(&start) {
+            this.list_zip(file)?;
+        } else {
+            this.names.push(PathBuf::new());
+        }
+        Ok(this)
+    }
+
+    fn list_folder(&mut self) -> Result<()> {
+        // Links may lead in circles, so each real folder is entered once.
+        let (mut pending, mut entered, mut count) = (vec![PathBuf::new()], HashSet::new(), 0);
+        while let Some(folder) = pending.pop() {
+            let Ok(real) = self.reading.resolve(&self.root.join(&folder)) else { continue };
+            if !entered.insert(real.clone()) || (real != self.root && self.root.starts_with(&real)) {
+                continue;
+            }
+            let entries = match fs::read_dir(&real) {
+                Ok(entries) => entries,
+                Err(error) if real == self.root => return Err(error.into()),
+                Err(error) => {
+                    self.warnings.push(format!("the folder {folder:?} is left out: {error}"));
+                    continue;
+                }
+            };
+            for entry in entries {
+                let entry = entry?;
+                count += 1;
+                check_count(count)?;
+                let (name, mut kind) = (folder.join(entry.file_name()), entry.file_type()?);
+                if kind.is_symlink() {
+                    match self.reading.resolve(&entry.path()).and_then(|real| Ok(real.metadata()?)) {
+                        Ok(target) => kind = target.file_type(),
+                        Err(error) => self.warnings.push(format!("the link {name:?} is left out: {error}")),
+                    }
+                }
+                if kind.is_dir() && !is_litter(&name) {
+                    pending.push(name);
+                } else if kind.is_file() && !is_litter(&name) {
+                    self.names.push(name);
+                }
+            }
+        }
+        self.names.sort();
+        self.warnings.truncate(8);
+        Ok(())
+    }
+
+    fn list_zip(&mut self, file: File) -> Result<()> {
+        let length = file.metadata()?.len();
+        let archive = Archive::new(file)?;
+        let (mut entries, mut count, mut total) = (Vec::new(), 0, 0u64);
+        archive.list(|name, entry| {
+            count += 1;
+            let name = PathBuf::from(String::from_utf8_lossy(name).replace('\\', "/"));
+            if let Some(entry) = entry.filter(|_| !is_litter(&name)) {
+                total = total.saturating_add(entry.length);
+                entries.push((name, entry));
+            }
+            check_count(count)
+        })?;
+        // Headers and other series take room too, so the caller's cap on the samples is doubled.
+        let cap =
+            self.reading.options.max_bytes.map_or(MAX_UNPACKED, |cap| cap.saturating_mul(2).saturating_add(1 << 20));
+        let limit = cap.min(length.saturating_mul(MAX_INFLATION));
+        if total > limit {
+            let [length, total, limit] = [length, total, limit].map(|bytes| memory::describe(bytes as f64));
+            return Err(Error::too_large(format!(
+                "the zip is too large: its {length} claim to unpack to {total}, and the limit is {limit}"
+            )));
+        }
+        entries.sort_by(|a, b| a.0.cmp(&b.0));
+        let (names, entries) = entries.into_iter().unzip();
+        (self.names, self.zip) = (names, Some((archive, entries)));
+        Ok(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    /// What could not be listed.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// Puts a file's name in front of an error, unless the file is the whole input.
+    pub fn blame(&self, file: usize, error: Error) -> Error {
+        let name = self.names[file].to_string_lossy();
+        if name.is_empty() { error } else { error.context(name.replace(char::is_control, "?")) }
+    }
+
+    /// Lets `look` read the start of a file, whose length it is told.
+    pub fn read<T>(&self, file: usize, look: impl FnOnce(&mut dyn Read, u64) -> Result<T>) -> Result<T> {
+        self.stream(file, false, look)
+    }
+
+    /// As [`read`](Self::read), for a file that the image is made of: it counts as an input, and its checksum must hold.
+    pub fn read_whole(&self, file: usize, load: impl FnOnce(&mut dyn Read, u64) -> Result<()>) -> Result<()> {
+        self.stream(file, true, load)
+    }
+
+    fn stream<T>(&self, file: usize, whole: bool, load: impl FnOnce(&mut dyn Read, u64) -> Result<T>) -> Result<T> {
+        if let Some((archive, entries)) = &self.zip {
+            return archive.read(&entries[file], whole, |reader| load(reader, entries[file].length));
+        }
+        let path = self.path(file);
+        let mut file = if whole { self.reading.open(&path)? } else { File::open(self.reading.resolve(&path)?)? };
+        let length = file.metadata()?.len();
+        load(&mut file, length)
+    }
+
+    fn path(&self, file: usize) -> PathBuf {
+        // Joining an empty name would add a separator.
+        self.root.iter().chain(&self.names[file]).collect()
+    }
+}
+
+/// Whether a name is one of macOS's resource forks, or an output of ours that was never finished.
+fn is_litter(name: &Path) -> bool {
+    name.iter()
+        .map(|part| part.to_string_lossy())
+        .any(|part| part == "__MACOSX" || part.starts_with("._") || part.starts_with(STAGING_PREFIX))
+}
+
+fn check_count(count: usize) -> Result<()> {
+    if count > MAX_FILES {
+        return Err(Error::too_large(format!("it holds too many files: the limit is {MAX_FILES}")));
+    }
+    Ok(())
+}
