@@ -1,6 +1,6 @@
 //! Filling dead pixels.
 
-use crate::support::Random;
+use crate::support::{Random, corpus};
 use osculate::{DType, ErrorKind, Grid, Image, repair};
 
 const SIDE: usize = 24;
@@ -138,4 +138,88 @@ fn a_mask_that_does_not_match_is_refused_or_reported() {
         [placed(1.0, 5.0), zeros(&[4, 3, 2], 1), placed(-1.0, 8.0), placed(1.0, 7.0)].map(warnings),
         [0, 0, 1, 1]
     );
+}
+
+/// The PSNR of `predict` at each pixel that is 2 or more from the border, clamped to the image's range.
+fn psnr(image: &Image, predict: impl Fn(usize, &dyn Fn(isize, isize) -> f64) -> f64) -> f64 {
+    let ([width, height, _], truth) = (image.grid().size(), values(image));
+    let (low, high) = truth.iter().fold((f64::MAX, f64::MIN), |(low, high), &value| (low.min(value), high.max(value)));
+    let errors = (2..height - 2).flat_map(|y| y * width + 2..(y + 1) * width - 2).map(|pixel| {
+        let around = |x, y| truth[pixel.strict_add_signed(y * width as isize + x)];
+        (predict(pixel, &around).clamp(low, high) - truth[pixel]).powi(2)
+    });
+    10.0 * ((high - low).powi(2) * ((width - 4) * (height - 4)) as f64 / errors.sum::<f64>()).log10()
+}
+
+fn four_neighbours(around: &dyn Fn(isize, isize) -> f64) -> f64 {
+    (around(1, 0) + around(-1, 0) + around(0, 1) + around(0, -1)) / 4.0
+}
+
+/// The PSNR of repairing each pixel in turn. Dead pixels 3 apart are not in one another's rectangles.
+fn repaired_psnr(image: &Image) -> f64 {
+    let (width, truth) = (image.grid().size()[0], values(image));
+    let turn = |pixel: usize| pixel % width % 3 + pixel / width % 3 * 3;
+    let repaired: [_; 9] = std::array::from_fn(|dead| {
+        let damaged =
+            truth.iter().enumerate().map(|(pixel, &value)| if turn(pixel) == dead { f64::NAN } else { value });
+        values(&repair(&Image::new(image.grid().clone(), damaged.collect::<Vec<_>>()).unwrap(), None).unwrap())
+    });
+    psnr(image, |pixel, _| repaired[turn(pixel)][pixel])
+}
+
+#[test]
+fn repair_beats_the_mean_of_four_neighbours_on_ct_and_mr() {
+    let Some(corpus) = corpus() else { return };
+    for name in ["slice_ct_abdomen", "slice_ct_head", "slice_mr_shoulder"] {
+        let image = osculate::read(corpus.join(format!("quality/{name}.dcm"))).unwrap();
+        let (repaired, mean) = (repaired_psnr(&image), psnr(&image, |_, around| four_neighbours(around)));
+        println!("{name}: repair {repaired:.1} dB, mean of four neighbours {mean:.1} dB");
+        assert!(repaired > mean, "{name}: {repaired} dB against {mean} dB");
+
+        // Dead columns gain on the CT slices and lose 0.2 dB on the MR one, so this only guards against a real loss.
+        let dead = |pixel: usize| pixel % image.grid().size()[0] % 8 == 4;
+        let mask: Vec<_> = (0..image.samples().len()).map(|pixel| u8::from(dead(pixel))).collect();
+        let filled = values(&repair(&image, Some(&Image::new(image.grid().clone(), mask).unwrap())).unwrap());
+        let repaired = psnr(&image, |pixel, _| filled[pixel]);
+        let mean = psnr(&image, |pixel, at| if dead(pixel) { at(-1, 0).midpoint(at(1, 0)) } else { at(0, 0) });
+        println!("{name}, dead columns: {:+.1} dB against the mean of two neighbours", repaired - mean);
+        assert!(repaired > mean - 0.5, "{name}, dead columns: {repaired} dB against {mean} dB");
+    }
+}
+
+#[test]
+fn each_equation_gives_its_check_value_on_an_mr_slice() {
+    use osculate::math::five_point::{Equation::*, Sign, Surface, corner_g, edge_sum};
+    let Some(corpus) = corpus() else { return };
+    let image = osculate::read(corpus.join("formats/dicom/mr_explicit_le.dcm")).unwrap();
+    let sides = [[1, 0], [-1, 0], [0, 1], [0, -1]];
+    let rectangles = |equation, sides: &[[isize; 2]]| {
+        psnr(&image, |_, around| {
+            let estimates = sides.iter().map(|&[x, y]| {
+                let data = [[-1, -1], [1, -1], [0, 0], [-1, 1], [1, 1]].map(|[i, j]| around(x + i, y + j));
+                Surface::new(data, equation).or(Surface::new(data, EvenSplit)).unwrap().value(-x as f64, -y as f64)
+            });
+            estimates.sum::<f64>() / sides.len() as f64
+        })
+    };
+    let twelve =
+        psnr(&image, |_, at| corner_g([at(1, -1), at(2, -1), at(1, 0), at(2, 0)]).unwrap_or(four_neighbours(at)));
+    let fourteen = psnr(&image, |_, at| {
+        let sum = edge_sum([at(-1, 0), at(1, 0), at(-1, 2), at(1, 2)]);
+        sum.map_or(four_neighbours(at), |sum| sum - at(-1, 1) - at(1, 1) - at(0, 2))
+    });
+    for (found, expected) in [
+        (psnr(&image, |_, around| four_neighbours(around)), 30.50),
+        (rectangles(EvenSplit, &sides), 32.12),
+        (rectangles(One, &sides), 32.78),
+        (repaired_psnr(&image), 32.78),
+        (rectangles(One, &sides[..1]), 30.04),
+        (rectangles(Seven, &sides), 24.70),
+        (rectangles(Eight, &sides), 24.84),
+        (rectangles(Nine(Sign::Auto), &sides), 32.72),
+        (twelve, 21.23),
+        (fourteen, 17.98),
+    ] {
+        assert!((found - expected).abs() < 0.0051, "{found} dB, expected {expected}");
+    }
 }
