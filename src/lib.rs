@@ -10,7 +10,7 @@ mod parallel;
 mod repair;
 
 pub use error::{Error, ErrorKind, Result};
-pub use format::{ReadOptions, WriteOptions, read, read_with, write, write_with};
+pub use format::{Info, ReadOptions, WriteOptions, read, read_points, read_transform, read_with, write, write_with};
 pub use format::{Series, list_series};
 pub use image::{DType, Geometry, Grid, Image, Points, Samples, Scalar, Transform, Window};
 pub use repair::repair;

@@ -3,25 +3,53 @@
 //! A file's content decides how it is read, and its extension how it is written.
 
 mod archive;
+mod array;
 mod atomic;
 mod collection;
+mod csv;
+mod deflate;
 mod dicom;
+mod fields;
+mod gzip;
+mod info;
 mod kind;
+mod metaimage;
+mod nifti;
+pub(crate) mod npy;
+mod nrrd;
 mod options;
+mod picture;
+mod place;
+mod points;
 mod reading;
 mod rescale;
+mod stored;
+mod stream;
+mod text;
+mod tiff;
+mod transform;
 
 pub use dicom::{Series, list_series};
+pub use info::Info;
 pub use options::{ReadOptions, WriteOptions};
+pub use points::read_points;
+pub use transform::read_transform;
 
+pub(crate) use array::{axis_letters, image_from_array};
 pub(crate) use atomic::write_atomic;
 pub(crate) use kind::{Format, caveat, check};
+pub(crate) use points::{check_values_path, write_values};
 pub(crate) use reading::{MAX_AXIS, Reading};
 pub(crate) use rescale::{Rescale, rescale};
+pub(crate) use transform::read_transform_tracked;
 
-use crate::{Error, Image, Result};
-use std::io::{Read, Seek, Write};
+use crate::{Error, Image, Result, parallel};
+use std::io::Write;
 use std::path::{Path, PathBuf};
+use stream::Stream;
+
+/// How much of a file is looked at to tell its format.
+const SNIFF_BYTES: u64 = 1 << 14;
 
 /// Reads an image file, or a DICOM series from a folder or a zip. The content decides the format.
 pub fn read(path: impl AsRef<Path>) -> Result<Image> {
@@ -37,7 +65,7 @@ pub fn read_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Image>
 pub(crate) fn read_tracked(path: &Path, options: &ReadOptions) -> Result<(Image, Vec<PathBuf>)> {
     let reading = Reading::new(options);
     let image = read_any(path, &reading).map_err(|error| error.context(format!("cannot read {}", path.display())))?;
-    Ok((image, reading.into_files()))
+    Ok((reading.attach_warnings(image), reading.into_files()))
 }
 
 fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
@@ -45,13 +73,42 @@ fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
         return collection::read(path, reading);
     }
     let mut file = reading.open(path)?;
-    let mut start = Vec::new();
-    (&mut file).take(1024).read_to_end(&mut start)?;
-    file.rewind()?;
+    if let Some(header) = nifti::header_of_data(path) {
+        return nifti::read(reading.open(&header)?, &header, reading);
+    }
+    let start = stream::peek(&mut file, SNIFF_BYTES)?;
+    // DICOM comes first, because its preamble may be a TIFF header.
     if dicom::is_dicom(&start) || archive::is_zip(&start) {
         return collection::read(path, reading);
     }
-    Err(Error::format("it is not in a format that can be read"))
+    match sniff(&start) {
+        Some(Format::Nifti) => nifti::read(file, path, reading),
+        Some(Format::Nrrd) => nrrd::read(file, path, reading),
+        Some(Format::MetaImage) => metaimage::read(file, path, reading),
+        Some(Format::Tiff) => tiff::read(file, reading),
+        Some(Format::Npy) => npy::read(Stream::plain(file)?, reading),
+        Some(Format::Png) => picture::read_png(file, reading),
+        Some(Format::Jpeg) => picture::read_jpeg(file, reading),
+        _ if start.is_empty() => Err(Error::format("the file is empty")),
+        _ => Err(Error::format(
+            "its format is unknown: it is not DICOM, NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG or .npy",
+        )),
+    }
+}
+
+/// The format of a file that starts so and is not DICOM. Variants of a format are left to its reader.
+fn sniff(start: &[u8]) -> Option<Format> {
+    let text = text::decode(start);
+    let marks = [
+        (Format::Nifti, nifti::is_header(start) || start.starts_with(&stream::GZIP_MAGIC)),
+        (Format::Npy, start.starts_with(npy::MAGIC)),
+        (Format::Png, start.starts_with(picture::PNG_MAGIC)),
+        (Format::Jpeg, start.starts_with(picture::JPEG_MAGIC)),
+        (Format::Tiff, tiff::is_header(start)),
+        (Format::Nrrd, nrrd::is_header(&text)),
+        (Format::MetaImage, metaimage::is_header(&text)),
+    ];
+    marks.into_iter().find_map(|(format, found)| found.then_some(format))
 }
 
 /// Writes an image in the format that the path's extension names. An existing file is replaced atomically.
@@ -68,7 +125,17 @@ pub fn write_with(image: &Image, path: impl AsRef<Path>, options: &WriteOptions)
 
 fn write_files(image: &Image, path: &Path, format: Format, options: &WriteOptions) -> Result<()> {
     check(format, image.grid(), image.channels(), image.frames(), image.dtype())?;
-    atomic::stage(path, |file| write_stream(image, format, options, file))?.commit()
+    let Some([header_path, data_path]) = format.pair(path) else {
+        return atomic::stage(path, |file| write_stream(image, format, options, file))?.commit();
+    };
+    let (header, samples) = match format {
+        Format::NiftiPair => nifti::write_pair(image)?,
+        _ => (text_header(image, format, Some(&fields::data_name(&data_path)?)), image.samples().clone()),
+    };
+    // Both are whole before either is moved in, and the header comes last.
+    let header = atomic::stage(&header_path, |file| Ok(file.write_all(&header)?))?;
+    atomic::stage(&data_path, |file| Ok(file.write_all(samples.as_bytes())?))?.commit()?;
+    header.commit()
 }
 
 /// The bytes of the file that [`write_with`] would write, for formats that are one file.
@@ -79,8 +146,26 @@ pub(crate) fn encode(image: &Image, format: Format, options: &WriteOptions) -> R
     Ok(bytes)
 }
 
-fn write_stream(_: &Image, format: Format, _: &WriteOptions, _: &mut (dyn Write + Send)) -> Result<()> {
-    Err(Error::usage("format", format!("{} cannot be written as one file", format.extension())))
+fn write_stream(image: &Image, format: Format, options: &WriteOptions, out: &mut (dyn Write + Send)) -> Result<()> {
+    match format {
+        Format::Nifti => nifti::write(image, None, out),
+        Format::NiftiGz => nifti::write(image, Some(parallel::threads(options.threads)), out),
+        Format::Nrrd | Format::MetaImage => {
+            out.write_all(&text_header(image, format, None))?;
+            Ok(out.write_all(image.samples().as_bytes())?)
+        }
+        Format::Tiff => tiff::write(image, out),
+        Format::Png | Format::Jpeg => picture::write(image, format, out),
+        Format::Npy => npy::write(&image.shape(), image.samples(), out),
+        _ => Err(Error::usage("format", format!("{} cannot be written as one file", format.extension()))),
+    }
+}
+
+fn text_header(image: &Image, format: Format, data_file: Option<&str>) -> Vec<u8> {
+    match format {
+        Format::Nrrd | Format::NrrdDetached => nrrd::header(image, data_file).into(),
+        _ => metaimage::header(image, data_file).into(),
+    }
 }
 
 /// Every file that writing to `path` would replace: the path itself, and a detached header's data.

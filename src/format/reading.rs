@@ -1,7 +1,7 @@
 //! What every reader goes through: opening files, and the limits on what they may claim.
 
 use super::ReadOptions;
-use crate::{Error, Result, memory, parallel};
+use crate::{Error, Image, Result, memory, parallel};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -13,11 +13,12 @@ pub(crate) const MAX_AXIS: usize = 1 << 20;
 pub(crate) struct Reading<'a> {
     pub options: &'a ReadOptions,
     files: Mutex<Vec<PathBuf>>,
+    warnings: Mutex<Vec<String>>,
 }
 
 impl<'a> Reading<'a> {
     pub fn new(options: &'a ReadOptions) -> Self {
-        Self { options, files: Mutex::default() }
+        Self { options, files: Mutex::default(), warnings: Mutex::default() }
     }
 
     pub fn threads(&self) -> usize {
@@ -43,6 +44,24 @@ impl<'a> Reading<'a> {
         let file = File::open(&real)?;
         parallel::lock(&self.files).push(real);
         Ok(file)
+    }
+
+    /// As [`open`](Self::open), for a file that a header names.
+    pub fn open_data(&self, path: &Path) -> Result<File> {
+        let name = path.file_name().unwrap_or_default();
+        self.open(path).map_err(|error| error.context(format!("its data file {name:?}")))
+    }
+
+    /// Notes something that the user should know.
+    pub fn warn(&self, warning: String) {
+        parallel::lock(&self.warnings).push(warning);
+    }
+
+    /// Hands the warnings so far over to `image`.
+    pub fn attach_warnings(&self, image: Image) -> Image {
+        let mut metadata = image.metadata().clone();
+        metadata.warnings.append(&mut parallel::lock(&self.warnings));
+        image.with_metadata(metadata)
     }
 
     /// The number of samples in an array with axes of these lengths, if it is within every limit.

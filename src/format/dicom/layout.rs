@@ -65,7 +65,9 @@ impl Layout {
             (tags::FLOAT_PIXELS, 32, _) => DType::F32,
             (tags::DOUBLE_PIXELS, 64, _) => DType::F64,
             _ => {
-                return Err(Error::format(format!("pixels of {bits_allocated} bits (BitsAllocated) are not supported")));
+                return Err(Error::format(format!(
+                    "pixels of {bits_allocated} bits (BitsAllocated) are not supported"
+                )));
             }
         };
         let bits_stored = number(tags::BITS_STORED).filter(|bits| (1..=bits_allocated).contains(bits));
