@@ -4,12 +4,13 @@
 //! folder, as plain files under plain names, and read with no way out of that folder.
 
 use super::archive::{Archive, Entry, is_zip};
-use super::{Reading, dicom};
+use super::{Format, ReadOptions, Reading, SNIFF_BYTES, dicom, read_any, sniff};
 use crate::{Error, Image, Result, memory};
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
+use tempfile::TempDir;
 
 /// The most files and folders in an input.
 const MAX_FILES: usize = 500_000;
@@ -20,10 +21,22 @@ const MAX_UNPACKED: u64 = 64 << 30;
 /// Our own unfinished outputs have names that start with this.
 pub(super) const STAGING_PREFIX: &str = ".osculate-";
 
-/// Reads the DICOM series in a folder, a zip or a file.
+/// Reads the DICOM series in a folder, a zip or a file; or else the one image of another format that it holds.
 pub(super) fn read(path: &Path, reading: &Reading) -> Result<Image> {
     let files = Collection::open(path, reading)?;
-    dicom::read(&files, reading)?.ok_or_else(|| Error::format("it holds no image in a format that can be read"))
+    if let Some(image) = dicom::read(&files, reading)? {
+        return Ok(image);
+    }
+    let file = files.only_image()?;
+    let image = if files.zip.is_some() {
+        let folder = files.unpack()?;
+        let options = ReadOptions { confine: Some(folder.path().into()), ..reading.options.clone() };
+        let reading = Reading::new(&options);
+        read_any(&folder.path().join(&files.names[file]), &reading).map(|image| reading.attach_warnings(image))
+    } else {
+        read_any(&files.path(file), reading)
+    };
+    image.map_err(|error| files.blame(file, error))
 }
 
 pub(super) struct Collection<'a> {
@@ -33,13 +46,12 @@ pub(super) struct Collection<'a> {
     names: Vec<PathBuf>,
     /// The archive, and each name's entry in it.
     zip: Option<(Archive, Vec<Entry>)>,
-    warnings: Vec<String>,
 }
 
 impl<'a> Collection<'a> {
     pub fn open(path: &Path, reading: &'a Reading<'a>) -> Result<Self> {
         let root = reading.resolve(path)?;
-        let mut this = Self { reading, root, names: Vec::new(), zip: None, warnings: Vec::new() };
+        let mut this = Self { reading, root, names: Vec::new(), zip: None };
         if this.root.is_dir() {
             this.list_folder()?;
             return Ok(this);
@@ -57,6 +69,7 @@ impl<'a> Collection<'a> {
     fn list_folder(&mut self) -> Result<()> {
         // Links may lead in circles, so each real folder is entered once.
         let (mut pending, mut entered, mut count) = (vec![PathBuf::new()], HashSet::new(), 0);
+        let mut left_out = Vec::new();
         while let Some(folder) = pending.pop() {
             let Ok(real) = self.reading.resolve(&self.root.join(&folder)) else { continue };
             if !entered.insert(real.clone()) || (real != self.root && self.root.starts_with(&real)) {
@@ -66,7 +79,7 @@ impl<'a> Collection<'a> {
                 Ok(entries) => entries,
                 Err(error) if real == self.root => return Err(error.into()),
                 Err(error) => {
-                    self.warnings.push(format!("the folder {folder:?} is left out: {error}"));
+                    left_out.push(format!("the folder {folder:?} is left out: {error}"));
                     continue;
                 }
             };
@@ -78,7 +91,7 @@ impl<'a> Collection<'a> {
                 if kind.is_symlink() {
                     match self.reading.resolve(&entry.path()).and_then(|real| Ok(real.metadata()?)) {
                         Ok(target) => kind = target.file_type(),
-                        Err(error) => self.warnings.push(format!("the link {name:?} is left out: {error}")),
+                        Err(error) => left_out.push(format!("the link {name:?} is left out: {error}")),
                     }
                 }
                 if kind.is_dir() && !is_litter(&name) {
@@ -89,7 +102,7 @@ impl<'a> Collection<'a> {
             }
         }
         self.names.sort();
-        self.warnings.truncate(8);
+        left_out.into_iter().take(8).for_each(|warning| self.reading.warn(warning));
         Ok(())
     }
 
@@ -126,11 +139,6 @@ impl<'a> Collection<'a> {
         self.names.len()
     }
 
-    /// What could not be listed.
-    pub fn warnings(&self) -> &[String] {
-        &self.warnings
-    }
-
     /// Puts a file's name in front of an error, unless the file is the whole input.
     pub fn blame(&self, file: usize, error: Error) -> Error {
         let name = self.names[file].to_string_lossy();
@@ -155,6 +163,70 @@ impl<'a> Collection<'a> {
         let mut file = if whole { self.reading.open(&path)? } else { File::open(self.reading.resolve(&path)?)? };
         let length = file.metadata()?.len();
         load(&mut file, length)
+    }
+
+    /// The file that the user means, with a warning if pictures or arrays beside it are passed over.
+    fn only_image(&self) -> Result<usize> {
+        let mut images = Vec::new();
+        // A lone file is here because it is not what it looked like, and must not be dispatched again.
+        for (file, name) in self.names.iter().enumerate().filter(|(_, name)| !name.as_os_str().is_empty()) {
+            let mut start = Vec::new();
+            self.read(file, |reader, _| Ok(reader.take(SNIFF_BYTES).read_to_end(&mut start)?))?;
+            let name = name.to_string_lossy().to_ascii_lowercase();
+            // A detached header outranks its data, which may look like anything; and a volume outranks its preview.
+            let rank = match sniff(&start) {
+                None => continue,
+                Some(_) if dicom::is_dicom(&start) => continue,
+                Some(Format::Nrrd | Format::MetaImage) => 0,
+                Some(Format::Nifti)
+                    if !name.ends_with(".gz") || name.ends_with(".nii.gz") || name.ends_with(".hdr.gz") =>
+                {
+                    0
+                }
+                Some(Format::Nifti) => 2,
+                Some(Format::Png | Format::Jpeg) => 3,
+                Some(_) => 1,
+            };
+            images.push((rank, file));
+        }
+        images.sort();
+        let Some(&(best, file)) = images.first() else {
+            return Err(Error::format("it holds no image in a format that can be read"));
+        };
+        let rivals = images.iter().filter(|image| image.0 == best).count();
+        if rivals > 1 {
+            let [a, b] = [0, 1].map(|index| &self.names[images[index].1]);
+            return Err(Error::format(format!(
+                "it holds no DICOM, and {rivals} images of other formats, such as {a:?} and {b:?}; give one of them alone"
+            )));
+        }
+        let passed = images[1..].iter().filter(|image| image.0 != 2).count();
+        if passed > 0 {
+            self.reading.warn(format!("{:?} is read, and {passed} other images beside it are not", self.names[file]));
+        }
+        Ok(file)
+    }
+
+    /// Unpacks a zip into a new folder that only we can enter.
+    fn unpack(&self) -> Result<TempDir> {
+        let plain =
+            |name: &&PathBuf| name.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
+        if let Some(name) = self.names.iter().find(|name| !plain(name)) {
+            return Err(Error::format(format!("the zip names a file outside itself: {name:?}")));
+        }
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
+        let folder = builder.prefix("osculate-").tempdir()?;
+        for (file, name) in self.names.iter().enumerate() {
+            let path = folder.path().join(name);
+            let unpacked = self.read_whole(file, |reader, _| {
+                fs::create_dir_all(path.parent().unwrap_or(folder.path()))?;
+                Ok(std::io::copy(reader, &mut File::create_new(&path)?).map(drop)?)
+            });
+            unpacked.map_err(|error| self.blame(file, error.context("cannot unpack it")))?;
+        }
+        Ok(folder)
     }
 
     fn path(&self, file: usize) -> PathBuf {

@@ -112,7 +112,7 @@ pub(super) fn sibling(path: &Path, extension: &str) -> PathBuf {
 }
 
 /// Refuses, before any work is done, an image that `format` cannot hold.
-pub(crate) fn check(format: Format, grid: &Grid, channels: usize, frames: usize, _dtype: DType) -> Result<()> {
+pub(crate) fn check(format: Format, grid: &Grid, channels: usize, frames: usize, dtype: DType) -> Result<()> {
     let [x, y, z] = grid.size();
     check_axes(&[x, y, z, channels, frames])?;
     let refuse = |what: String| Err(Error::format(format!("a .{} file {what}", format.extension())));
@@ -133,7 +133,7 @@ pub(crate) fn check(format: Format, grid: &Grid, channels: usize, frames: usize,
         Format::Tiff if channels > 65_535 => refuse(format!("holds up to 65535 channels, not {channels}; write .npy")),
         // These promise no positions, so they take any grid.
         Format::Png | Format::Jpeg | Format::Tiff | Format::Npy => Ok(()),
-        Format::Dicom | Format::DicomSeries => Ok(()),
+        Format::Dicom | Format::DicomSeries => super::dicom::check(grid, channels, frames, dtype),
         _ if grid.is_uneven() => refuse(format!("cannot hold unevenly spaced slices; {}", straighten(grid))),
         _ => Ok(()),
     }

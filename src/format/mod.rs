@@ -37,6 +37,7 @@ pub use transform::read_transform;
 
 pub(crate) use array::{axis_letters, image_from_array};
 pub(crate) use atomic::write_atomic;
+pub(crate) use dicom::check_series_folder;
 pub(crate) use kind::{Format, caveat, check};
 pub(crate) use points::{check_values_path, write_values};
 pub(crate) use reading::{MAX_AXIS, Reading};
@@ -125,6 +126,9 @@ pub fn write_with(image: &Image, path: impl AsRef<Path>, options: &WriteOptions)
 
 fn write_files(image: &Image, path: &Path, format: Format, options: &WriteOptions) -> Result<()> {
     check(format, image.grid(), image.channels(), image.frames(), image.dtype())?;
+    if format == Format::DicomSeries {
+        return dicom::write_series(image, path, parallel::threads(options.threads));
+    }
     let Some([header_path, data_path]) = format.pair(path) else {
         return atomic::stage(path, |file| write_stream(image, format, options, file))?.commit();
     };
@@ -155,6 +159,7 @@ fn write_stream(image: &Image, format: Format, options: &WriteOptions, out: &mut
             Ok(out.write_all(image.samples().as_bytes())?)
         }
         Format::Tiff => tiff::write(image, out),
+        Format::Dicom => dicom::write_file(image, parallel::threads(options.threads), out),
         Format::Png | Format::Jpeg => picture::write(image, format, out),
         Format::Npy => npy::write(&image.shape(), image.samples(), out),
         _ => Err(Error::usage("format", format!("{} cannot be written as one file", format.extension()))),

@@ -5,18 +5,22 @@
 
 mod codec;
 mod dataset;
+mod derived;
 mod frame;
 mod layout;
 mod parse;
 mod pixels;
 mod series;
 mod stack;
+mod storage;
 mod table;
 mod tags;
+mod write;
 
 pub use series::Series;
 
 pub(super) use parse::is_dicom;
+pub(crate) use write::{check, check_series_folder, write_file, write_series};
 
 use super::collection::Collection;
 use super::{ReadOptions, Reading, Rescale};
@@ -54,7 +58,7 @@ pub fn list_series(path: impl AsRef<Path>) -> Result<Vec<Series>> {
     let reading = Reading::new(&options);
     let scan = Collection::open(path, &reading).and_then(|files| Scan::new(&files, reading.threads()));
     let scan = scan.map_err(|error| error.context(format!("cannot read {}", path.display())))?;
-    Ok(scan.series.into_iter().map(|(series, _)| series).collect())
+    Ok(scan.series.into_iter().map(|group| group.series).collect())
 }
 
 /// Reads the series that the options ask for, or gives `None` if no file is DICOM.
@@ -94,7 +98,7 @@ fn metadata(files: &Collection, stack: &Stack, dtype: DType) -> Result<Metadata>
         picture: first.layout.channels() == 3 || screen_grey,
         time_step: frame_time.or_else(|| stack.time_step()).filter(|_| stack.time_points > 1),
         header: Some(Arc::new(Source { dataset, rescale: first.rescale })),
-        warnings: files.warnings().iter().chain(&stack.warnings).cloned().collect(),
+        warnings: stack.warnings.clone(),
         ..Metadata::default()
     })
 }

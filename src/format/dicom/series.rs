@@ -75,10 +75,18 @@ enum Content {
     Other,
 }
 
+/// The files of one series.
+pub(super) struct Group {
+    pub series: Series,
+    stack: Result<Stack>,
+    /// It is a volume, or was meant to be: were a damaged one not to count, another would be taken in its place.
+    volume: bool,
+}
+
 /// What the headers of a collection's files say.
 pub(super) struct Scan {
     /// In the order of their numbers.
-    pub series: Vec<(Series, Result<Stack>)>,
+    pub series: Vec<Group>,
     unreadable: Vec<Error>,
     without_image: usize,
 }
@@ -115,7 +123,7 @@ impl Scan {
             }
         }
         scan.series = groups.into_values().map(assemble).collect();
-        scan.series.sort_by_key(|(series, _)| series.number);
+        scan.series.sort_by_key(|group| group.series.number);
         Ok(scan)
     }
 
@@ -133,12 +141,11 @@ impl Scan {
                 )
             }));
         }
-        let fits = |series: &Series| match wanted.map(str::trim) {
+        let fits = |Group { series, volume, .. }: &Group| match wanted.map(str::trim) {
             Some(wanted) => series.uid == wanted || (series.number.is_some() && series.number == wanted.parse().ok()),
-            // A damaged volume counts too, or we would silently take another in its place.
-            None => self.series.len() == 1 || series.size[2] > 1,
+            None => self.series.len() == 1 || *volume,
         };
-        let fitting: Vec<_> = (0..self.series.len()).filter(|&index| fits(&self.series[index].0)).collect();
+        let fitting: Vec<_> = (0..self.series.len()).filter(|&index| fits(&self.series[index])).collect();
         let count = self.series.len();
         let [index] = fitting[..] else {
             let problem = match wanted {
@@ -146,13 +153,13 @@ impl Scan {
                 Some(wanted) => format!("{} series have the number {wanted}, so give a UID", fitting.len()),
                 None => format!("it holds {count} series"),
             };
-            let list: String = self.series.iter().take(100).map(|(series, _)| format!("\n  {series}")).collect();
+            let list: String = self.series.iter().take(100).map(|group| format!("\n  {}", group.series)).collect();
             return Err(Error::usage(
                 "series",
                 format!("{problem}; choose one with --series UID or --series NUMBER:{list}"),
             ));
         };
-        let (series, stack) = self.series.swap_remove(index);
+        let Group { series, stack, .. } = self.series.swap_remove(index);
         let mut stack = stack?;
         if wanted.is_none() && count > 1 {
             stack.warnings.push(format!("of {count} series, the only volume is taken: {series}"));
@@ -173,19 +180,23 @@ fn examine(reader: &mut dyn std::io::Read, length: u64, file: usize, total: &Ato
     let mut dataset = Dataset::default();
     let pixels = parser.header(&mut dataset);
     let has = |tag| dataset.get(tag).is_some();
+    let class = dataset.text(if has(tags::SOP_CLASS) { tags::SOP_CLASS } else { tags::META_SOP_CLASS });
     let frames = match pixels {
         Ok(Some(pixels)) => Layout::new(&dataset, pixels, &parser).and_then(|layout| {
             let too_many = total.fetch_add(layout.frames, Ordering::Relaxed) + layout.frames > MAX_FRAMES;
             if too_many { Ok(Vec::new()) } else { frame::frames(&dataset, layout, file) }
         }),
-        Ok(None) if has(tags::BITS_ALLOCATED) => {
+        Ok(None) if has(tags::BITS_ALLOCATED) || is_image_class(&class) => {
             Err(Error::format("the image has no pixel data: the file may be truncated"))
         }
         _ if !parser.certain && !has(tags::SOP_CLASS) => return Ok(Content::Other),
+        Ok(None) if class.is_empty() => {
+            Err(Error::format("it has no pixel data and no SOP class: it may be truncated"))
+        }
         Ok(None) => return Ok(Content::NoImage),
-        Err(error) if has(tags::SERIES_UID) => Err(error),
-        Err(error) => return Err(error),
+        Err(error) => Err(error),
     };
+    let frames = if has(tags::SERIES_UID) { frames } else { Ok(frames?) };
     let count = |tag| dataset.number(tag).unwrap_or(1.0) as usize;
     let series = Series {
         uid: dataset.text(tags::SERIES_UID),
@@ -200,15 +211,32 @@ fn examine(reader: &mut dyn std::io::Read, length: u64, file: usize, total: &Ato
     Ok(Content::Image(Box::new(Instance { series, uid: dataset.text(tags::SOP_INSTANCE), frames })))
 }
 
-fn assemble(instances: Vec<Instance>) -> (Series, Result<Stack>) {
+/// Whether a SOP class is one of the common ones whose files always have pixels.
+fn is_image_class(uid: &str) -> bool {
+    let class = uid.strip_prefix("1.2.840.10008.5.1.4.1.1.");
+    matches!(class, Some("1" | "1.1" | "2" | "2.1" | "3.1" | "4" | "4.1" | "6.1" | "7" | "20" | "128" | "130"))
+}
+
+/// Whether most frames lie in parallel planes, unlike those of a localiser or a set of screenshots.
+fn is_mostly_parallel(instances: &[Instance]) -> bool {
+    let frames = || instances.iter().flat_map(|instance| instance.frames.iter().flatten());
+    let normals = || frames().filter_map(|frame| Some(frame.plane?.normal()));
+    // The sum points along the majority, if there is one.
+    let sum = normals().sum::<glam::DVec3>().normalize_or_zero();
+    let nearest = normals().max_by(|a, b| a.dot(sum).total_cmp(&b.dot(sum))).unwrap_or_default();
+    2 * normals().filter(|normal| normal.dot(nearest) > 0.99).count() > frames().count()
+}
+
+fn assemble(instances: Vec<Instance>) -> Group {
     let mut series = Series { files: instances.len(), ..instances[0].series.clone() };
     series.size[2] = instances.iter().map(|instance| instance.series.size[2]).sum();
+    let stackable = instances.iter().any(|instance| instance.frames.is_err()) || is_mostly_parallel(&instances);
     let stack = stack(instances);
     match &stack {
         Ok(stack) => (series.size, series.frames) = (stack.grid.size(), stack.time_points),
         Err(error) => series.problem = Some(error.to_string()),
     }
-    (series, stack)
+    Group { volume: stackable && series.size[2] > 1, series, stack }
 }
 
 fn stack(instances: Vec<Instance>) -> Result<Stack> {
