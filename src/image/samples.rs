@@ -73,10 +73,12 @@ pub trait Convert: bytemuck::Pod {
     fn to_f32(self) -> f32;
     /// Integers round to nearest (ties to even) and saturate; NaN becomes 0.
     fn from_f64(value: f64) -> Self;
+    /// The same for a value that is not NaN.
+    fn from_f32(value: f32) -> Self;
 }
 
 macro_rules! scalars {
-    ($($type:ty: $dtype:ident, $round:expr;)+) => {$(
+    ($($type:ty: $dtype:ident, $from_f32:expr, $from_f64:expr;)+) => {$(
         impl Scalar for $type {
             const DTYPE: DType = DType::$dtype;
         }
@@ -94,21 +96,38 @@ macro_rules! scalars {
 
             #[inline(always)]
             fn from_f64(value: f64) -> Self {
-                $round(value) as Self
+                $from_f64(value, Self::MIN as f64, Self::MAX as f64) as Self
+            }
+
+            #[inline(always)]
+            fn from_f32(value: f32) -> Self {
+                $from_f32(value, Self::MIN as f32, Self::MAX as f32) as Self
             }
         }
     )+};
 }
 
+/// Adding 1.5 × 2⁵² leaves the rounded value in the low bits. Unlike a cast, that becomes vector code everywhere.
+#[inline(always)]
+fn round_f64(value: f64, low: f64, high: f64) -> u64 {
+    (if value.is_nan() { 0.0 } else { value.clamp(low, high) } + 6_755_399_441_055_744.0).to_bits()
+}
+
+/// The same with 1.5 × 2²³, for types of up to 16 bits.
+#[inline(always)]
+fn round_f32(value: f32, low: f32, high: f32) -> u32 {
+    (value.clamp(low, high) + 12_582_912.0).to_bits()
+}
+
 scalars! {
-    u8: U8, f64::round_ties_even;
-    i8: I8, f64::round_ties_even;
-    u16: U16, f64::round_ties_even;
-    i16: I16, f64::round_ties_even;
-    u32: U32, f64::round_ties_even;
-    i32: I32, f64::round_ties_even;
-    f32: F32, std::convert::identity;
-    f64: F64, std::convert::identity;
+    u8: U8, round_f32, round_f64;
+    i8: I8, round_f32, round_f64;
+    u16: U16, round_f32, round_f64;
+    i16: I16, round_f32, round_f64;
+    u32: U32, |value: f32, _, _| Self::from_f64(value.into()), round_f64;
+    i32: I32, |value: f32, _, _| Self::from_f64(value.into()), round_f64;
+    f32: F32, |value, _, _| value, |value, _, _| value;
+    f64: F64, |value, _, _| value, |value, _, _| value;
 }
 
 /// Memory that holds samples: a vector, or an array that Python owns. It is aligned for its sample type.

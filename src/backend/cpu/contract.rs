@@ -1,0 +1,329 @@
+//! The scattered kernel: weighs the nodal values in each sample's window, sixteen samples at a time.
+//!
+//! A sample's window is read with a few wide loads and no gather. The partial sums of sixteen samples are then
+//! transposed, so that weights and results have one lane for each sample. The twins are `shaders/packed.wgsl`,
+//! `shaders/rows.wgsl` and `shaders/corners.wgsl`.
+
+use super::batch::{Batch, GROUPS};
+use crate::backend::Task;
+use crate::backend::simd::{LANES, Lanes, unzip, zip};
+use crate::plan::OUTSIDE;
+use crate::spline::{DIAGONAL_MARGIN, Form, Model, TIE};
+use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
+use std::ops::Range;
+
+/// Polynomials along one axis, and values in two neighbouring nodes of [`Form::Corners`], at the most.
+const POLYNOMIALS: usize = 36;
+const PAIR: usize = 48;
+
+pub(super) struct Kernel<'a> {
+    model: &'a Model,
+    level: Level,
+    order: [usize; 3],
+    holes: bool,
+    /// A window with a hole gives the nearest node's value, since holes are padding.
+    padded: bool,
+    /// The offset of a brick's last window.
+    last: u32,
+    /// Where each sample's window starts.
+    pub windows: [[*const f32; LANES]; GROUPS],
+    /// The weights of the group in hand, along each axis.
+    weights: [[Lanes; POLYNOMIALS]; 3],
+    corners: [[Lanes; PAIR]; 4],
+    values: [Lanes; GROUPS + 1],
+}
+
+/// Loads a vector from `offset` floats into a window.
+///
+/// # Safety
+/// The floats are inside the window's brick, which ends with room for a load that starts in its last window.
+#[inline(always)]
+unsafe fn load<S: Simd, V: SimdBase<S, Element = f32>>(simd: S, window: *const f32, offset: usize) -> V {
+    // SAFETY: the caller's promise.
+    V::from_slice(simd, unsafe { std::slice::from_raw_parts(window.add(offset), V::LEN) })
+}
+
+impl<'a> Kernel<'a> {
+    pub fn new(task: Task, model: &'a Model) -> Box<Self> {
+        let (layout, order) = (&model.layout, task.plan.order);
+        Box::new(Self {
+            model,
+            level: task.settings.simd.level,
+            order,
+            holes: task.definition.has_holes(),
+            padded: task.definition.padding().is_some() && order == [0; 3],
+            last: (0..3).map(|axis| (layout.pitch[axis] - 1) * layout.strides[axis]).sum::<usize>() as u32,
+            windows: [[std::ptr::null(); LANES]; GROUPS],
+            weights: [[Lanes::default(); POLYNOMIALS]; 3],
+            corners: [[Lanes::default(); PAIR]; 4],
+            values: [Lanes::default(); GROUPS + 1],
+        })
+    }
+
+    pub fn values(&self) -> &[f32] {
+        bytemuck::cast_slice(&self.values)
+    }
+
+    /// Points a group's windows into one brick, and returns their offsets. Whatever is asked for, they stay inside it.
+    #[inline(always)]
+    pub fn point<S: Simd>(&mut self, group: usize, brick: *const f32, offsets: f32x16<S>) -> [u32; LANES] {
+        let offsets = offsets.to_int::<i32x16<S>>().bitcast::<u32x16<S>>().min(self.last).to_array();
+        for lane in 0..LANES {
+            self.windows[group][lane] = brick.wrapping_add(offsets[lane] as usize);
+        }
+        offsets
+    }
+
+    /// Works out the values of some groups.
+    ///
+    /// # Safety
+    /// In each of them that has a sample inside, every window is at an offset from [`point`](Self::point) in a live
+    /// brick of this model.
+    pub unsafe fn contract(&mut self, batch: &Batch, groups: Range<usize>) {
+        macro_rules! each_group {
+            ($simd:ident, $group:ident => $values:expr) => {
+                dispatch!(self.level, $simd => for $group in groups.clone() {
+                    let (inside, outside) = (batch.inside[$group], f32x16::splat($simd, OUTSIDE));
+                    // SAFETY: the caller's promise.
+                    let values = if inside == 0 { outside } else { unsafe { $values } };
+                    self.values[$group].store(mask32x16::from_bitmask($simd, inside.into()).select(values, outside));
+                })
+            };
+        }
+        match (&self.model.layout.form, self.model.axes.each_ref().map(|axis| axis.line.scheme.taps())) {
+            (Form::Packed, _) => each_group!(simd, group => self.packed(simd, batch, group)),
+            (Form::Corners(orders), _) => each_group!(simd, group => self.corners(simd, batch, group, orders.len())),
+            (_, [2, 2, 2]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [2, 2, 2])),
+            (_, [3, 3, 3]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [3, 3, 3])),
+            (_, [4, 4, 4]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [4, 4, 4])),
+            (_, [4, 4, 1]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [4, 4, 1])),
+            (_, [6, 6, 6]) => each_group!(simd, group => self.rows::<_, f32x8<_>, 8>(simd, batch, group, [6, 6, 6])),
+            (_, taps) => each_group!(simd, group => self.rows::<_, f32x8<_>, 8>(simd, batch, group, taps)),
+        }
+        for group in groups.filter(|_| self.holes) {
+            for lane in 0..LANES {
+                if self.values[group].0[lane].is_nan() && batch.inside[group] >> lane & 1 == 1 {
+                    // SAFETY: the caller's promise.
+                    self.values[group].0[lane] = unsafe { self.beside_hole(batch, group, lane) };
+                }
+            }
+        }
+    }
+
+    /// Evaluates the `count` polynomials of `len` coefficients along an axis, once for each class in the group.
+    #[inline(always)]
+    fn weigh<S: Simd>(&mut self, simd: S, batch: &Batch, (axis, group): (usize, usize), count: usize, len: usize) {
+        let (table, places) = (&self.model.axes[axis].tables[self.order[axis]], &batch.places[axis]);
+        let (s, weights) = (places.s[group].load(simd), &mut self.weights[axis][..count]);
+        if self.model.axes[axis].line.uniform {
+            let table = &table[..count * len];
+            for (index, weight) in weights.iter_mut().enumerate() {
+                weight.store(horner(&table[index * len..][..len], s));
+            }
+            return;
+        }
+        let (classes, mut left) = (u32x16::load_array_ref(simd, &places.class[group]), u64::from(batch.inside[group]));
+        while left != 0 {
+            let class = classes[left.trailing_zeros() as usize % LANES];
+            let (same, table) = (classes.simd_eq(class), &table[class as usize * count * len..][..count * len]);
+            for (index, weight) in weights.iter_mut().enumerate() {
+                weight.store(same.select(horner(&table[index * len..][..len], s), weight.load(simd)));
+            }
+            left &= !same.to_bitmask();
+        }
+    }
+
+    /// A window is four vectors, one for each pair of nodes along x. Each holds four blocks, one for each tap along
+    /// x, of the four orders along y and z.
+    #[inline(always)]
+    unsafe fn packed<S: Simd>(&mut self, simd: S, batch: &Batch, group: usize) -> f32x16<S> {
+        self.weigh(simd, batch, (0, group), 4, 4);
+        self.weigh(simd, batch, (1, group), 4, 4);
+        self.weigh(simd, batch, (2, group), 4, 4);
+        let ([wx, wy, wz], [_, row, plane]) = (&self.weights, self.model.layout.strides);
+        let mut blocks = [[Lanes::default(); 4]; 4];
+        for (pair, blocks) in blocks.iter_mut().enumerate() {
+            let (y, z) = (pair % 2 * 2, pair / 2 * 2);
+            let (y0, y1, z0, z1) = (wy[y].load(simd), wy[y + 1].load(simd), wz[z].load(simd), wz[z + 1].load(simd));
+            let zipped = zip([y0 * z0, y1 * z0, y0 * z1, y1 * z1]);
+            for quarter in 0..4 {
+                blocks[quarter].store(zipped[quarter]);
+            }
+        }
+        // Read back from memory, a block is broadcast by the load itself, which leaves the shuffle units free.
+        let blocks: &[[[f32; 4]; LANES]; 4] = bytemuck::cast_ref(std::hint::black_box(&blocks));
+        let mut quarters = [f32x16::splat(simd, 0.0); 4];
+        for (quarter, result) in quarters.iter_mut().enumerate() {
+            let mut sums = [f32x16::splat(simd, 0.0); 4];
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let lane = 4 * quarter + index;
+                for (pair, offset) in [0, row, plane, row + plane].into_iter().enumerate() {
+                    // SAFETY: this is the window of a packed brick.
+                    let values: f32x16<S> = unsafe { load(simd, self.windows[group][lane], offset) };
+                    let weights = f32x16::block_splat(f32x4::load_array_ref(simd, &blocks[pair][lane]));
+                    *sum = if pair == 0 { values * weights } else { values.mul_add(weights, *sum) };
+                }
+            }
+            *result = add_pairs(add_pairs(sums[0], sums[1]), add_pairs(sums[2], sums[3]));
+        }
+        let [a, b, c, d] = unzip(quarters);
+        a.mul_add(wx[0].load(simd), b * wx[1].load(simd)) + c.mul_add(wx[2].load(simd), d * wx[3].load(simd))
+    }
+
+    /// A window is a short row along x for each tap along y and z. It is read `N` floats, one `V`, at a time.
+    #[inline(always)]
+    unsafe fn rows<S: Simd, V: SimdFloat<S, Element = f32>, const N: usize>(
+        &mut self,
+        simd: S,
+        batch: &Batch,
+        group: usize,
+        taps: [usize; 3],
+    ) -> f32x16<S> {
+        self.weigh(simd, batch, (0, group), taps[0], taps[0]);
+        self.weigh(simd, batch, (1, group), taps[1], taps[1]);
+        self.weigh(simd, batch, (2, group), taps[2], taps[2]);
+        let ([wx, wy, wz], [row, plane]) = (&self.weights, self.model.layout.tap_strides);
+        let mut total = f32x16::splat(simd, 0.0);
+        for first in (0..taps[0].div_ceil(N)).map(|chunk| chunk * N) {
+            let mut sums = [Lanes::default(); N];
+            for lane in 0..LANES {
+                let mut sum = V::splat(simd, 0.0);
+                for k in 0..taps[2] {
+                    let (window, mut part) =
+                        (self.windows[group][lane].wrapping_add(first + k * plane), V::splat(simd, 0.0));
+                    for j in 0..taps[1] {
+                        // SAFETY: the load starts inside the window.
+                        part = unsafe { load::<S, V>(simd, window, j * row) }.mul_add(wy[j].0[lane], part);
+                    }
+                    sum = part.mul_add(wz[k].0[lane], sum);
+                }
+                sum.store_slice(&mut bytemuck::cast_slice_mut(&mut sums)[lane * N..][..N]);
+            }
+            let mut columns = [total; N];
+            for index in 0..N {
+                columns[index] = sums[index].load(simd);
+            }
+            // Columns past the window are left out, and so is any hole in them.
+            let columns = unzip(columns);
+            for index in 0..N {
+                if first + index < taps[0] {
+                    total = columns[index].mul_add(wx[first + index].load(simd), total);
+                }
+            }
+        }
+        total
+    }
+
+    /// A window is a cell's corners with `values` floats each, which a list of terms weighs.
+    #[inline(always)]
+    unsafe fn corners<S: Simd>(&mut self, simd: S, batch: &Batch, group: usize, values: usize) -> f32x16<S> {
+        let (Model { axes, layout, terms, .. }, zero) = (self.model, f32x16::splat(simd, 0.0));
+        for (axis, table) in axes.iter().enumerate() {
+            self.weigh(simd, batch, (axis, group), table.polynomials, table.coefficients);
+        }
+        for pair in 0..2 * axes[2].line.scheme.window() {
+            for first in (0..2 * values).step_by(LANES) {
+                let (mut square, offset) =
+                    ([zero; LANES], first + pair % 2 * layout.strides[1] + pair / 2 * layout.strides[2]);
+                for lane in 0..LANES {
+                    // SAFETY: the load starts inside the window.
+                    square[lane] = unsafe { load(simd, self.windows[group][lane], offset) };
+                }
+                let (square, columns) = (unzip(square), &mut self.corners[pair][first..first + LANES]);
+                for index in 0..LANES {
+                    columns[index].store(square[index]);
+                }
+            }
+        }
+        let ([wx, wy, wz], mut halves) = (&self.weights, [zero; 3]);
+        let (mut weight, mut rest) = (zero, terms.iter().peekable());
+        while let Some(term) = rest.next() {
+            let [x, y, z] = term.factors;
+            weight = (wx[x as usize].load(simd) * wy[y as usize].load(simd))
+                .mul_add(wz[z as usize].load(simd) * term.coefficient, weight);
+            if rest
+                .peek()
+                .is_none_or(|next| (next.corner, next.value, next.half) != (term.corner, term.value, term.half))
+            {
+                let value = self.corners[term.corner as usize / 2]
+                    [term.corner as usize % 2 * values + term.value as usize]
+                    .load(simd);
+                halves[term.half as usize] = value.mul_add(weight, halves[term.half as usize]);
+                weight = zero;
+            }
+        }
+        let mut across = batch.places[0].s[group].load(simd) + batch.places[1].s[group].load(simd);
+        for axis in (0..2).filter(|&axis| !axes[axis].line.uniform) {
+            across += f32x16::load_array(
+                simd,
+                batch.places[axis].class[group].map(|class| axes[axis].classes[class as usize].shift),
+            );
+        }
+        halves[0] + across.simd_le(DIAGONAL_MARGIN as f32).select(halves[1], halves[2])
+    }
+
+    /// The value of a sample whose window has a hole. It is good after all if the hole is off a node that the sample
+    /// lies on.
+    unsafe fn beside_hole(&self, batch: &Batch, group: usize, lane: usize) -> f32 {
+        let Model { axes, layout, terms, .. } = self.model;
+        let s = [0, 1, 2].map(|axis| batch.places[axis].s[group].0[lane]);
+        let class = [0, 1, 2].map(|axis| batch.places[axis].class[group][lane] as usize);
+        let facts = [0, 1, 2].map(|axis| &axes[axis].classes[class[axis]]);
+        // SAFETY: only taps of the window are asked for.
+        let value = |taps: [usize; 3]| {
+            layout.offset(taps).map_or(0.0, |offset| unsafe { *self.windows[group][lane].add(offset) })
+        };
+        let own = [0, 1, 2].map(|axis| facts[axis].own[usize::from(s[axis] >= -TIE as f32)] as usize);
+        let on_node = [0, 1, 2]
+            .map(|axis| facts[axis].starts_at_sample == 1 && self.order[axis] == 0 && s[axis] < (TIE - 0.5) as f32);
+        let fallback = if self.padded { value(own) } else { f32::NAN };
+        if !on_node.contains(&true) || value(own).is_nan() {
+            return fallback;
+        }
+        let weight = |axis: usize, polynomial: usize| {
+            let (table, len) = (&axes[axis].tables[self.order[axis]], axes[axis].coefficients);
+            table[(class[axis] * axes[axis].polynomials + polynomial) * len..][..len]
+                .iter()
+                .rev()
+                .fold(0.0, |sum, c| sum * s[axis] + c)
+        };
+        let live = [0, 1, 2].map(|axis| {
+            if on_node[axis] { own[axis]..own[axis] + layout.values[axis] } else { 0..axes[axis].line.scheme.taps() }
+        });
+        let mut sum = 0.0;
+        if let Form::Corners(orders) = &layout.form {
+            let half = if s[0] + s[1] + facts[0].shift + facts[1].shift <= DIAGONAL_MARGIN as f32 { 1 } else { 2 };
+            for term in terms.iter().filter(|term| term.half == 0 || term.half == half) {
+                let taps = [0, 1, 2]
+                    .map(|a| (term.corner as usize >> a & 1) * layout.values[a] + orders[term.value as usize][a]);
+                if (0..3).all(|axis| live[axis].contains(&taps[axis])) {
+                    sum += term.coefficient
+                        * value(taps)
+                        * (0..3).map(|axis| weight(axis, term.factors[axis] as usize)).product::<f32>();
+                }
+            }
+        } else {
+            for k in live[2].clone() {
+                let row = |j: usize| live[0].clone().map(|i| weight(0, i) * value([i, j, k])).sum::<f32>();
+                sum += weight(2, k) * live[1].clone().map(|j| weight(1, j) * row(j)).sum::<f32>();
+            }
+        }
+        if sum.is_nan() { fallback } else { sum }
+    }
+}
+
+#[inline(always)]
+fn horner<S: Simd>(coefficients: &[f32], s: f32x16<S>) -> f32x16<S> {
+    let mut sum = f32x16::splat(s.token(), coefficients[coefficients.len() - 1]);
+    for power in (0..coefficients.len() - 1).rev() {
+        sum = sum.mul_add(s, coefficients[power]);
+    }
+    sum
+}
+
+/// The sums of neighbouring lanes: those of `a`, then those of `b`.
+#[inline(always)]
+fn add_pairs<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+    let (even, odd) = a.deinterleave(b);
+    even + odd
+}

@@ -1,0 +1,83 @@
+//! Aligned plans: tiles go through the passes and straight to the output.
+
+use super::Tiler;
+use crate::Result;
+use crate::backend::Task;
+use crate::backend::simd::{LANES, scratch};
+use crate::backend::source::Source;
+use crate::plan::{AlignedAxis, Passes, Room, Tiling};
+
+/// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.
+const SNUG: usize = 1 << 17;
+const ROOMY: usize = 1 << 21;
+
+/// Vectors of finished rows that wait in the first cache to be encoded.
+const FINISHED: usize = 256;
+
+pub(super) fn run(
+    task: Task,
+    aligned: &[AlignedAxis; 3],
+    passes: &Passes,
+    progress: &mut dyn FnMut(f64) -> Result<()>,
+) -> Result<()> {
+    let Task { settings, sink, .. } = task;
+    fill_outside(task, aligned, progress)?;
+    let most = ROOMY.min(settings.memory as usize / 4 / settings.threads);
+    let room = Room { snug: SNUG.min(most), most, outputs: 1 << 22, threads: settings.threads };
+    let size = aligned.each_ref().map(|axis| axis.inside.len());
+    let tiling = Tiling::new(size, passes.tile(size, room));
+    let last = passes.last_axis();
+
+    task.for_each(tiling.count(), progress, Tiler::default, |tiler, layer, index| {
+        let source = Source::new(task.definition, layer, aligned.each_ref().map(|axis| axis.source));
+        let ([xs, ys, zs], mut finished) = (tiling.tile(index), std::mem::take(&mut tiler.finished));
+        // Planes that do not mix are tiles of their own.
+        let depth = if last == 2 { zs.len() } else { 1 };
+        for z in zs.clone().step_by(depth) {
+            let tile = tiler.start(settings.simd.level, &source, passes, [xs.clone(), ys.clone(), z..z + depth]);
+            let at_once = FINISHED.div_ceil(tile.pitch);
+            let (outer, inner) = if last == 2 { (ys.clone(), zs.clone()) } else { (0..1, ys.clone()) };
+            for first in inner.clone().step_by(at_once) {
+                for y in outer.clone() {
+                    let (rows, data) =
+                        (first..inner.end.min(first + at_once), scratch(&mut finished, at_once * tile.pitch));
+                    tile.finish(y, rows.clone(), data);
+                    for (row, values) in rows.zip(bytemuck::cast_slice(data).chunks(tile.pitch * LANES)) {
+                        let at = if last == 2 { [xs.start, y, row] } else { [xs.start, row, z] };
+                        sink.write(
+                            layer,
+                            &[([0, 1, 2].map(|axis| at[axis] + aligned[axis].inside.start), xs.len())],
+                            values,
+                        );
+                    }
+                }
+            }
+        }
+        tiler.finished = finished;
+        Ok(())
+    })
+}
+
+/// Fills the voxels that lie outside the image.
+pub(in crate::backend) fn fill_outside(
+    task: Task,
+    [xs, ys, zs]: &[AlignedAxis; 3],
+    progress: &mut dyn FnMut(f64) -> Result<()>,
+) -> Result<()> {
+    let size = task.plan.size;
+    if [xs, ys, zs].map(|axis| axis.inside.len()) == size {
+        return Ok(());
+    }
+    task.for_each(
+        size[2],
+        &mut |_| progress(0.0),
+        || (),
+        |(), layer, z| {
+            for y in 0..size[1] {
+                let crosses = ys.inside.contains(&y) && zs.inside.contains(&z);
+                task.sink.fill_around(layer, [y, z], if crosses { xs.inside.clone() } else { 0..0 });
+            }
+            Ok(())
+        },
+    )
+}

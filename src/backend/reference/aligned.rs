@@ -1,0 +1,116 @@
+//! Aligned plans: the whole image, one axis after another.
+
+use super::lines::{Lines, around_holes, nodal_values};
+use super::weights::{Place, quadratic};
+use crate::Result;
+use crate::backend::Task;
+use crate::backend::source::Source;
+use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
+use crate::spline::{Line, TIE, lowpass};
+
+type Change<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>;
+
+pub(super) fn run(
+    task: Task,
+    axes: &[AlignedAxis; 3],
+    layer: usize,
+    progress: &mut dyn FnMut(f64) -> Result<()>,
+) -> Result<()> {
+    let Task { definition, plan, sink, settings } = task;
+    let source = Source::new(definition, layer, axes.each_ref().map(|axis| axis.source));
+    let mut array: Option<Lines> = None;
+    for (index, axis) in axes.iter().enumerate().filter(|_| axes.iter().all(|axis| !axis.inside.is_empty())) {
+        let size = array
+            .as_ref()
+            .map_or(axes.each_ref().map(|axis| definition.image.grid().size()[axis.source]), |array| array.size);
+        let (line, at) =
+            (definition.line(axis.source)?, |at| array.as_ref().map_or_else(|| source.value(at), |array| array.at(at)));
+        let tick = &mut |_| progress(index as f64 / 3.0);
+        array = Some(Lines::along(
+            (index, axis.inside.len()),
+            (size, &at),
+            settings.threads,
+            tick,
+            change(task, axis, &line),
+        )?);
+    }
+    for (y, z) in (0..plan.size[2]).flat_map(|z| (0..plan.size[1]).map(move |y| (y, z))) {
+        let value = |x: usize| match &array {
+            Some(array) if axes.iter().zip([x, y, z]).all(|(axis, at)| axis.inside.contains(&at)) => {
+                sink.encoding.settle(array.at([0, 1, 2].map(|axis| [x, y, z][axis] - axes[axis].inside.start)))
+            }
+            _ => OUTSIDE_F64,
+        };
+        sink.write_f64(layer, &[([0, y, z], plan.size[0])], &Vec::from_iter((0..plan.size[0]).map(value)));
+    }
+    Ok(())
+}
+
+/// What becomes of a line of samples.
+fn change<'a>(task: Task<'a>, axis: &'a AlignedAxis, line: &'a Line) -> Change<'a> {
+    let encoding = task.sink.encoding;
+    // Beside padding, the nearest sample stands in for the spline.
+    let or_own = move |value: f64, own: f64| if value.is_nan() && encoding.padding.is_some() { own } else { value };
+    match &axis.mode {
+        Mode::Copy(nodes) => Box::new(|samples| nodes.iter().map(|&node| samples[node]).collect()),
+        Mode::Lowpass { positions, width } => {
+            let band = lowpass(&task.definition.nodes(axis.source), task.definition.edge, *width, positions);
+            Box::new(move |samples| around_holes(samples, &band.rows, |samples| band.apply(samples)))
+        }
+        Mode::Interpolate(positions) => {
+            let windows: Vec<_> =
+                positions.iter().map(|&x| Place::new(line, x, 0)).map(|place| (place.weights(), place.own())).collect();
+            Box::new(move |samples| {
+                let values = nodal_values(line, samples);
+                windows
+                    .iter()
+                    .map(|(weights, own)| {
+                        or_own(weights.iter().map(|&(at, weight)| weight * values[at]).sum(), values[*own])
+                    })
+                    .collect()
+            })
+        }
+        Mode::Mean(spans) => Box::new(move |samples| {
+            let values = nodal_values(line, samples);
+            let own = |[from, to]: [f64; 2]| samples[line.piece_of((from + to) / 2.0)];
+            spans
+                .iter()
+                .map(|&(part, length)| or_own(mean(line, &values, part, length, &encoding), own(part)))
+                .collect()
+        }),
+    }
+}
+
+/// The histospline's mean over a voxel of `length`, of which `[from, to]` is inside the image and the rest is fill.
+fn mean(line: &Line, values: &[f64], [from, to]: [f64; 2], length: f64, encoding: &Encoding) -> f64 {
+    let (first, mut integral) = (line.piece_of(from), 0.0);
+    let last = line.piece_of(to - 2.0 * TIE).max(first);
+    for (cell, piece) in line.pieces.iter().enumerate().take(last + 1).skip(first) {
+        let (a, b) = (if cell == first { from } else { piece.from }, if cell == last { to } else { piece.to });
+        let at = |x: f64, order: usize| {
+            quadratic(&line.runs[0], piece.node, true, x, order)
+                .iter()
+                .zip(&values[2 * cell..])
+                .map(|(weight, value)| weight * value)
+                .sum::<f64>()
+        };
+        // Simpson's rule is exact for a parabola.
+        let (own, part) = (values[2 * cell + 1], (at(a, 0) + 4.0 * at((a + b) / 2.0, 0) + at(b, 0)) / 6.0);
+        let mut share: f64 = 1.0;
+        if let Some([low, high]) = encoding.clamp {
+            let (leaving, arriving) = (at(piece.from, 1), at(piece.to, 1));
+            let turn = if leaving * arriving < 0.0 { leaving / (leaving - arriving) } else { 0.0 };
+            for extreme in [0.0, turn, 1.0].map(|t| at(piece.from + t * (piece.to - piece.from), 0)) {
+                if extreme > high.max(own) || extreme < low.min(own) {
+                    share = share.min((extreme.clamp(low.min(own), high.max(own)) - own) / (extreme - own));
+                }
+            }
+        }
+        integral += (own + share * (part - own)) * (b - a);
+    }
+    if encoding.fill.is_finite() {
+        (integral + encoding.fill * (length - (to - from))) / length
+    } else {
+        integral / (to - from)
+    }
+}

@@ -1,0 +1,91 @@
+//! Arrays that are made one line at a time, and what happens to a line beside a hole.
+
+use crate::parallel::{self, lock};
+use crate::spline::{Line, Row};
+use crate::{Result, memory};
+use std::sync::Mutex;
+
+/// A 3-D array whose lines along one axis are contiguous.
+pub(super) struct Lines {
+    pub size: [usize; 3],
+    axis: usize,
+    values: Vec<f64>,
+}
+
+impl Lines {
+    /// Replaces each line along `axis` of an array of `size` by `change` of it, which has `len` values.
+    pub fn along(
+        (axis, len): (usize, usize),
+        (size, at): ([usize; 3], &(dyn Fn([usize; 3]) -> f64 + Sync)),
+        threads: usize,
+        tick: &mut dyn FnMut(usize) -> Result<()>,
+        change: impl Fn(&[f64]) -> Vec<f64> + Sync,
+    ) -> Result<Self> {
+        const AT_ONCE: usize = 64;
+        let (next, last, mut new_size) = ((axis + 1) % 3, (axis + 2) % 3, size);
+        new_size[axis] = len;
+        let mut values = memory::zeroed(memory::checked_len(&new_size, 8)?)?;
+        let chunks: Vec<_> = values.chunks_mut(AT_ONCE * len).map(Mutex::new).collect();
+        parallel::for_each_with(
+            threads,
+            chunks.len(),
+            tick,
+            || vec![0.0; size[axis]],
+            |line, chunk| {
+                for (number, changed) in (chunk * AT_ONCE..).zip(lock(&chunks[chunk]).chunks_mut(len)) {
+                    let mut index = [0; 3];
+                    (index[next], index[last]) = (number % size[next], number / size[next]);
+                    for (along, value) in line.iter_mut().enumerate() {
+                        index[axis] = along;
+                        *value = at(index);
+                    }
+                    changed.copy_from_slice(&change(line));
+                }
+                Ok(())
+            },
+        )?;
+        Ok(Self { size: new_size, axis, values })
+    }
+
+    fn index(&self, at: [usize; 3]) -> usize {
+        let [first, next, last] = [0, 1, 2].map(|turn| (self.axis + turn) % 3);
+        (at[last] * self.size[next] + at[next]) * self.size[first] + at[first]
+    }
+
+    pub fn at(&self, at: [usize; 3]) -> f64 {
+        self.values[self.index(at)]
+    }
+
+    pub fn set(&mut self, at: [usize; 3], value: f64) {
+        let index = self.index(at);
+        self.values[index] = value;
+    }
+}
+
+pub(super) fn nodal_values(line: &Line, samples: &[f64]) -> Vec<f64> {
+    around_holes(samples, &line.explicit.rows, |samples| line.nodal_values(samples))
+}
+
+/// Applies a filter to each stretch of good samples as if its end values went on for ever. A row gets the result of
+/// the stretch that it stands for, or NaN if it stands for a hole.
+pub(super) fn around_holes(samples: &[f64], rows: &[Row], filter: impl Fn(&[f64]) -> Vec<f64>) -> Vec<f64> {
+    if !samples.iter().any(|sample| sample.is_nan()) {
+        return filter(samples);
+    }
+    let mut results: Vec<f64> = rows.iter().map(|row| if row.len == 0 { 0.0 } else { f64::NAN }).collect();
+    let mut first = 0;
+    for stretch in samples.split(|sample| sample.is_nan()) {
+        let good = first..first + stretch.len();
+        if !good.is_empty() {
+            let extended: Vec<f64> =
+                (0..samples.len()).map(|index| samples[index.clamp(good.start, good.end - 1)]).collect();
+            for ((result, row), value) in results.iter_mut().zip(rows).zip(filter(&extended)) {
+                if row.len > 0 && (good.contains(&(row.home as usize)) || good.contains(&(row.spare as usize))) {
+                    *result = value;
+                }
+            }
+        }
+        first = good.end + 1;
+    }
+    results
+}

@@ -1,0 +1,89 @@
+//! One layer of the input, read in its stored type.
+
+use super::simd::{LANES, Lanes};
+use crate::image::with_dtype;
+use crate::spline::Definition;
+use crate::{Samples, Scalar};
+use fearless_simd::{Level, dispatch};
+use std::ops::Range;
+
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub samples: &'a Samples,
+    /// The layer's first sample, and the distance between samples along each axis.
+    pub first: usize,
+    pub strides: [usize; 3],
+    /// If there are holes: the value that marks one, besides NaN and infinity.
+    holes: Option<f64>,
+}
+
+impl<'a> Source<'a> {
+    /// A view whose x, y and z are the image's `axes`.
+    pub fn new(definition: &'a Definition, layer: usize, axes: [usize; 3]) -> Self {
+        let (image, [x, y, z]) = (&definition.image, definition.image.grid().size());
+        let channels = image.channels();
+        Self {
+            samples: image.samples(),
+            first: layer / channels * x * y * z * channels + layer % channels,
+            strides: axes.map(|axis| [1, x, x * y][axis] * channels),
+            holes: definition.has_holes().then(|| definition.padding().unwrap_or(f64::NAN)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn index(&self, [x, y, z]: [usize; 3]) -> usize {
+        self.first + x * self.strides[0] + y * self.strides[1] + z * self.strides[2]
+    }
+
+    /// One sample; NaN for a hole.
+    pub fn value(&self, at: [usize; 3]) -> f64 {
+        let value = self.samples.get(self.index(at));
+        if self.holes.is_some_and(|padding| value == padding || !value.is_finite()) { f64::NAN } else { value }
+    }
+
+    /// Converts rows of a plane to f32, with NaN for holes. Each takes `pitch` elements of `out`.
+    pub fn load(&self, level: Level, xs: Range<usize>, ys: Range<usize>, z: usize, out: &mut [Lanes], pitch: usize) {
+        let (width, out) = (xs.len().div_ceil(LANES), &mut out[..ys.len() * pitch]);
+        let first = self.index([xs.start, ys.start, z]);
+        with_dtype!(self.samples.dtype(), T => {
+            let samples = &self.samples.typed::<T>()[first..];
+            dispatch!(level, _ => for (y, row) in out.chunks_exact_mut(pitch).enumerate() {
+                self.load_row(&samples[y * self.strides[1]..], xs.len(), &mut row[..width]);
+            });
+        });
+    }
+
+    #[inline(always)]
+    fn load_row<T: Scalar>(&self, samples: &[T], len: usize, row: &mut [Lanes]) {
+        let padding = self.holes.unwrap_or(f64::NAN);
+        // Reading on past the row's end keeps to whole vectors, and those lanes are never used.
+        let whole = samples.get(..row.len() * LANES).filter(|_| self.strides[0] == 1);
+        let row: &mut [f32] = bytemuck::cast_slice_mut(row);
+        match (whole, self.holes) {
+            (Some(samples), None) => {
+                for (to, from) in row.as_chunks_mut::<LANES>().0.iter_mut().zip(samples.as_chunks::<LANES>().0) {
+                    let mut converted = [0.0; LANES];
+                    for lane in 0..LANES {
+                        converted[lane] = from[lane].to_f32();
+                    }
+                    *to = converted;
+                }
+            }
+            (Some(samples), Some(_)) => {
+                for (to, from) in row.iter_mut().zip(samples) {
+                    *to = good_or_nan(*from, padding);
+                }
+            }
+            (None, _) => {
+                for (x, to) in row[..len].iter_mut().enumerate() {
+                    *to = good_or_nan(samples[x * self.strides[0]], padding);
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn good_or_nan<T: Scalar>(sample: T, padding: f64) -> f32 {
+    if sample.to_f32().is_finite() & (sample.to_f64() != padding) { sample.to_f32() } else { f32::NAN }
+}

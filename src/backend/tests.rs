@@ -1,0 +1,282 @@
+//! `cpu` at every SIMD level and `gpu` match `reference` in every voxel, however the work is cut up.
+
+use super::{Backend, InstructionSet, gpu};
+use crate::fields::{assert_close, has_gpu, methods, noise, noise_on, oblique, tolerance, uneven, values};
+use crate::support::Random;
+use crate::{
+    Combine, DType, Edge, Grid, Image, Method, Options, Plane, Resample, Sample, Samples, Slice, Spline, Transform,
+};
+use std::sync::{Arc, OnceLock};
+
+#[derive(Debug)]
+enum Ask {
+    Resample(Resample),
+    Slice(Slice),
+    Sample(Sample),
+}
+
+impl Ask {
+    fn of(&self, spline: &Spline) -> Samples {
+        match self {
+            Self::Resample(request) => spline.resample(request).unwrap().into_samples(),
+            Self::Slice(request) => spline.slice(request).unwrap().into_samples(),
+            Self::Sample(request) => spline.sample(request).unwrap().samples,
+        }
+    }
+}
+
+/// A device that binds at most 4 MiB.
+fn small_device() -> Arc<gpu::Device> {
+    static DEVICE: OnceLock<Arc<gpu::Device>> = OnceLock::new();
+    DEVICE.get_or_init(|| Arc::new(gpu::Device::open(4 << 20).unwrap())).clone()
+}
+
+/// Runs each request on every backend, with room to spare and with almost none.
+#[track_caller]
+fn agree(image: &Image, options: Options, asks: &[Ask]) {
+    let make = |backend: Backend, memory: u64, threads: usize| {
+        Spline::new(image.clone(), &options.clone().backend(backend).memory(memory).threads(threads)).unwrap()
+    };
+    let mut splines = vec![("cramped cpu".to_owned(), make(Backend::Cpu, 1 << 16, 3))];
+    for simd in InstructionSet::available() {
+        splines.push((
+            simd.name.to_owned(),
+            make(Backend::Cpu, 1 << 30, 1).with_settings(|settings| settings.simd = simd),
+        ));
+    }
+    if has_gpu() {
+        for (name, memory) in [("gpu", 1 << 30), ("cramped gpu", 1 << 17)] {
+            splines.push((
+                name.to_owned(),
+                make(Backend::Gpu, memory, 2).with_settings(|settings| settings.device = Some(small_device())),
+            ));
+        }
+    }
+    let reference = make(Backend::Reference, 1 << 22, 2);
+    for (index, ask) in asks.iter().enumerate() {
+        let wanted = ask.of(&reference);
+        let averages = matches!(ask, Ask::Slice(slice) if slice.slab.is_some() && slice.combine == Combine::Mean);
+        let exact = options.method.is_exact() && wanted.dtype() == image.dtype() && !averages;
+        // A slope is per millimetre, and so larger than a value by the filter's gain over the spacing.
+        let gain = if matches!(ask, Ask::Sample(sample) if sample.gradient) { 4.0 } else { 1.0 };
+        let tolerance = if exact { 0.0 } else { gain * tolerance(image, wanted.dtype()) };
+        for (name, spline) in &splines {
+            assert_close(
+                &ask.of(spline),
+                &wanted.to_vec(),
+                tolerance,
+                (name, options.method, options.edge, image.shape(), "request", index),
+            );
+        }
+    }
+}
+
+fn turn(grid: &Grid, angle: f64) -> Transform {
+    let (center, axis) =
+        (glam::DVec3::from(grid.center()), if grid.size()[2] == 1 { grid.step(2) } else { glam::dvec3(1.0, 2.0, 3.0) });
+    let turn = glam::DMat4::from_translation(center)
+        * glam::DMat4::from_axis_angle(axis.normalize(), angle)
+        * glam::DMat4::from_translation(-center);
+    Transform::affine(turn.transpose().to_cols_array_2d()).unwrap()
+}
+
+fn scattered_points(grid: &Grid, count: usize) -> Sample {
+    let mut random = Random(5);
+    Sample::new(Vec::from_iter(
+        (0..count).map(|_| grid.index_to_lps(grid.size().map(|size| random.between(-0.7, size as f64 - 0.3)))),
+    ))
+}
+
+/// An upscale, a mixed change of size, a rotation and a plane.
+fn usual(grid: &Grid) -> Vec<Ask> {
+    let normal = if grid.size()[2] == 1 { grid.step(0).cross(grid.step(1)).into() } else { [1.0, 0.5, 2.0] };
+    vec![
+        Ask::Resample(Resample::new().scale([2.0, 1.7, 1.3])),
+        Ask::Resample(Resample::new().scale([0.7, 0.3, 1.0])),
+        Ask::Resample(Resample::new().transform(turn(grid, 0.4))),
+        Ask::Slice(Slice::new().normal(normal).spacing(0.43)),
+    ]
+}
+
+fn with(method: Method) -> Options {
+    Options::new().method(method)
+}
+
+fn holed(image: &Image, hole: f64) -> Image {
+    let (mut values, mut random) = (values(image), Random(9));
+    for index in (0..values.len()).filter(|&index| random.below(150) == 0 || index % 400 < 9) {
+        values[index] = if hole.is_nan() && index % 7 == 0 { f64::INFINITY } else { hole };
+    }
+    let image = image.with_samples(Samples::from(values).convert(image.dtype()).unwrap());
+    let metadata = crate::image::Metadata { padding: Some(hole).filter(|hole| hole.is_finite()), ..Default::default() };
+    image.with_metadata(metadata)
+}
+
+#[test]
+fn every_method_on_a_volume() {
+    let image = noise_on(oblique(&[21, 18, 17]), 1);
+    let mut asks = usual(image.grid());
+    asks.push(Ask::Sample(scattered_points(image.grid(), 1500).gradient(true)));
+    methods().into_iter().for_each(|method| agree(&image, with(method), &asks));
+}
+
+#[test]
+fn every_method_on_a_picture() {
+    let image = noise_on(oblique(&[150, 70]), 2);
+    methods()
+        .into_iter()
+        .chain([Method::Triangle])
+        .for_each(|method| agree(&image, with(method), &usual(image.grid())));
+    agree(&image, with(Method::Triangle), &[Ask::Sample(scattered_points(image.grid(), 500).gradient(true))]);
+}
+
+#[test]
+fn the_widest_windows() {
+    let image = noise(&[9, 8, 7], 3);
+    let asks =
+        [Ask::Resample(Resample::new().scale([1.5])), Ask::Slice(Slice::new().normal([1.0, 2.0, 3.0]).size([9, 9]))];
+    for (window, values) in [(6, 4), (5, 3), (3, 1)] {
+        agree(&image, with(Method::Hermite { window, values }), &asks);
+    }
+}
+
+#[test]
+fn uneven_slices_with_a_gap() {
+    let image = noise_on(uneven(&[12, 11, 26], 9.0), 4);
+    let mut asks = usual(image.grid());
+    asks.push(Ask::Resample(Resample::new().spacing([0.9])));
+    methods().into_iter().for_each(|method| agree(&image, with(method), &asks));
+    agree(&image, Options::new(), &[Ask::Sample(scattered_points(image.grid(), 900).gradient(true))]);
+}
+
+#[test]
+fn extrapolated_edges() {
+    for size in [[13, 9, 8], [2, 3, 4]] {
+        let image = noise_on(oblique(&size), 5);
+        for name in [
+            "linear",
+            "hermite3",
+            "hermite5",
+            "hermite:4x1",
+            "biquadratic",
+            "histospline",
+            "bspline3",
+            "bspline5",
+            "reduced:3",
+        ] {
+            agree(&image, with(name.parse().unwrap()).edge(Edge::Extrapolate), &usual(image.grid()));
+        }
+    }
+    let picture = noise(&[9, 7], 6);
+    agree(&picture, with(Method::Triangle).edge(Edge::Extrapolate), &usual(picture.grid()));
+}
+
+#[test]
+fn axes_of_one_two_and_three_voxels() {
+    for size in [[1, 1, 1], [1, 2, 3], [3, 1, 2], [2, 3, 1]] {
+        let image = noise_on(oblique(&size), 7);
+        methods().into_iter().for_each(|method| agree(&image, with(method), &usual(image.grid())));
+    }
+}
+
+#[test]
+fn an_axis_of_forty_thousand() {
+    let image = noise_on(oblique(&[40_000, 2, 2]), 8);
+    let (along, normal) = (image.grid().step(0), image.grid().step(2) + 0.3 * image.grid().step(1));
+    let asks = [
+        Ask::Resample(Resample::new().scale([1.37, 1.0, 1.0])),
+        Ask::Resample(Resample::new().size([3, 2, 2])),
+        Ask::Slice(Slice::new().normal(normal).up(along.cross(normal)).spacing(0.61)),
+        Ask::Sample(scattered_points(image.grid(), 600)),
+    ];
+    let options = Options::new();
+    let wanted = asks
+        .each_ref()
+        .map(|ask| ask.of(&Spline::new(image.clone(), &options.clone().backend(Backend::Reference)).unwrap()));
+    for (backend, spline) in crate::fields::splines(&image, options).into_iter().skip(1) {
+        for (ask, wanted) in asks.iter().zip(&wanted) {
+            assert_close(&ask.of(&spline), &wanted.to_vec(), tolerance(&image, DType::F32), backend);
+        }
+    }
+}
+
+#[test]
+fn nan_and_padding() {
+    let volume = noise(&[20, 13, 12], 10);
+    let mut asks = usual(volume.grid());
+    asks.push(Ask::Resample(Resample::new().scale([3.0, 1.0, 3.0]).fill(f64::NAN).dtype(DType::F32)));
+    asks.push(Ask::Slice(Slice::new().plane(Plane::Axial).point([9.0, 6.0, 5.0]).size([101, 71]).spacing(0.2)));
+    for image in [holed(&volume, f64::NAN), holed(&volume.to_dtype(DType::I16).unwrap(), -2000.0)] {
+        methods().into_iter().for_each(|method| agree(&image, with(method), &asks));
+        let slab = Slice::new().normal([1.0, 2.0, 3.0]).slab(3.0).combine(Combine::Max);
+        agree(
+            &image,
+            Options::new(),
+            &[Ask::Slice(slab), Ask::Sample(scattered_points(image.grid(), 900).gradient(true))],
+        );
+        agree(&image, with(Method::Histospline), &[Ask::Resample(Resample::new().scale([1.7]).clamp(true))]);
+    }
+    let picture = holed(&noise(&[40, 30], 11), f64::NAN);
+    let asks = [2.0, 3.0].map(|scale| Ask::Resample(Resample::new().scale([scale])));
+    [Method::Triangle, Method::Hermite3].into_iter().for_each(|method| agree(&picture, with(method), &asks));
+}
+
+#[test]
+fn every_type_with_channels_and_time() {
+    let grid = oblique(&[19, 10, 6]);
+    let base = Image::with_layout(grid.clone(), 3, 2, noise(&[19, 10, 36], 12).into_samples()).unwrap();
+    for dtype in DType::WORDS.iter().map(|word| word.parse::<DType>().unwrap()) {
+        let (low, high) = if dtype.is_float() { (-1e9, 1e9) } else { dtype.range() };
+        let image = base.with_samples(
+            base.samples().map(dtype, |value| low + (value + 500.0) / 2000.0 * (high - low) + 0.1).unwrap(),
+        );
+        let mut asks = usual(&grid);
+        let window = crate::Window::new((low + high) / 2.0, (high - low) / 2.0).unwrap();
+        let slice = || Slice::new().normal([1.0, 2.0, 3.0]);
+        asks.extend(
+            [Combine::Mean, Combine::Max, Combine::Min].map(|combine| Ask::Slice(slice().slab(4.0).combine(combine))),
+        );
+        asks.push(Ask::Resample(
+            Resample::new().orient("SRA".parse::<crate::Orientation>().unwrap()).scale([1.3]).clamp(true),
+        ));
+        [Method::Hermite3, Method::Nearest, Method::Label]
+            .into_iter()
+            .for_each(|method| agree(&image, with(method), &asks));
+        // Through a window the tolerance is one grey level, whatever the input's range.
+        let pictures = crate::fields::splines(&image, Options::new())
+            .into_iter()
+            .map(|(_, spline)| spline.slice(&slice().window(window)).unwrap());
+        let pictures: Vec<Image> = pictures.collect();
+        pictures.iter().for_each(|picture| assert_close(picture.samples(), &values(&pictures[0]), 1.0, dtype));
+    }
+}
+
+#[test]
+fn stacks_slabs_curves_warps_and_filtered_turns() {
+    let image = noise_on(oblique(&[50, 44, 37]), 13);
+    let (grid, slice) = (image.grid(), Slice::new().normal([1.0, -0.5, 0.7]).size([40, 33]));
+    let path =
+        Vec::from_iter([[3.0, 5.0, 4.0], [20.0, 30.0, 12.0], [45.0, 22.0, 30.0]].map(|index| grid.index_to_lps(index)));
+    let coarse = Grid::new(&[4, 4, 4])
+        .unwrap()
+        .with_transform(grid.transform() * glam::DAffine3::from_scale(glam::DVec3::splat(11.0)))
+        .unwrap();
+    let field = Image::with_layout(
+        coarse,
+        3,
+        1,
+        noise(&[12, 4, 4], 14).samples().map(DType::F32, |value| value / 300.0).unwrap(),
+    )
+    .unwrap();
+    let mut asks = vec![
+        Ask::Slice(slice.clone().count(40usize).step(1.1)),
+        Ask::Slice(slice.clone().count(3usize).slab(5.0).clamp(true)),
+        Ask::Slice(slice.size([9, 8]).slab(60.0).step(0.1).combine(Combine::Min)),
+        Ask::Slice(Slice::new().path(path).slab(2.0).spacing(1.5)),
+        Ask::Resample(Resample::new().transform(Transform::displacement(field).unwrap())),
+        Ask::Resample(Resample::new().transform(turn(grid, 0.7)).crop([4..40, 0..30, 5..33])),
+        Ask::Resample(Resample::new().spacing([1.9]).clamp(true).fill(-900.0)),
+    ];
+    asks.extend([2.1, 7.0].map(|spacing| Ask::Resample(Resample::new().spacing([spacing]).transform(turn(grid, 0.3)))));
+    [Method::Hermite3, Method::Histospline].into_iter().for_each(|method| agree(&image, with(method), &asks));
+}

@@ -1,0 +1,29 @@
+//! What each method means along one axis, and the tables that the kernels need for it.
+//!
+//! [`Line`] is the definition, in f64: pieces, windows and the equations of the nodal values. [`Axis`] is the same
+//! thing tabulated in f32, and [`Model`] is three of those with the layout of their bricks.
+
+mod axis;
+mod band;
+mod bspline;
+mod derivative;
+mod equations;
+mod layout;
+mod line;
+mod lowpass;
+mod method;
+mod model;
+mod patch;
+
+pub use method::{Edge, Method};
+
+pub(crate) use axis::Axis;
+#[cfg(test)]
+pub(crate) use axis::Class;
+pub(crate) use band::{Band, Row};
+pub(crate) use layout::{Form, Layout};
+pub(crate) use line::{Line, Piece, Run, TIE};
+pub(crate) use lowpass::lowpass;
+pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, Scheme};
+pub(crate) use model::{Definition, Model, Supplied};
+pub(crate) use patch::Term;

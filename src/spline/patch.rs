@@ -1,0 +1,161 @@
+//! The weights on one piece, as polynomials in s, which runs from −½ to ½ across it.
+//!
+//! Centring the variable keeps the coefficients small enough for f32 at every degree.
+
+use super::equations::Cell;
+use super::{Line, Method, Piece, Scheme, bspline};
+use crate::math::{boolean, hermite, salzer};
+use bytemuck::{Pod, Zeroable};
+
+/// Coefficients from the constant up.
+pub(super) type Polynomial = Vec<f64>;
+
+/// `polynomial × (constant + slope × s)`.
+fn times(polynomial: &[f64], constant: f64, slope: f64) -> Polynomial {
+    let at = |power: usize| polynomial.get(power).copied().unwrap_or(0.0);
+    (0..=polynomial.len()).map(|power| constant * at(power) + slope * at(power.wrapping_sub(1))).collect()
+}
+
+/// The polynomials that `method` needs on a piece. For a tensor product they are the weights of the window's taps.
+pub(super) fn polynomials(method: Method, line: &Line, piece: &Piece) -> Vec<Polynomial> {
+    match method {
+        _ if line.scheme == Scheme::CONSTANT => vec![vec![1.0]],
+        Method::Reduced(order) => {
+            (1..=order.into()).flat_map(|values| taps(Scheme::Hermite { window: 2, values }, line, piece)).collect()
+        }
+        Method::Triangle => triangle_monomials(line, piece),
+        _ => taps(line.scheme, line, piece),
+    }
+}
+
+fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
+    let (middle, width) = ((piece.from + piece.to) / 2.0, piece.to - piece.from);
+    let mut taps = match (piece.run.map(|run| &line.runs[run]), scheme) {
+        (None, _) => [vec![vec![0.5, -1.0]], vec![vec![]; scheme.values() - 1], vec![vec![0.5, 1.0]]].concat(),
+        (Some(run), Scheme::Hermite { values, .. }) => {
+            let nodes: Vec<f64> = piece.window.clone().map(|node| run.position(node) - middle).collect();
+            (0..nodes.len()).flat_map(|node| hermite_weights(&nodes, values, node, width)).collect()
+        }
+        (Some(run), Scheme::Quadratic { means }) => {
+            let cell = Cell::new(run, piece.node, means);
+            let (t, slope) = ((middle - run.edge(piece.node)) / cell.width, width / cell.width);
+            let arch = times(&[t, slope], 1.0 - t, -slope);
+            let chord = [[1.0 - t, -slope, 0.0], [0.0; 3], [t, slope, 0.0]];
+            (0..3).map(|tap| (0..3).map(|power| chord[tap][power] + cell.bulge[tap] * arch[power]).collect()).collect()
+        }
+        (Some(run), Scheme::Bspline { degree }) => {
+            let (knots, mut taylor, mut factor) = (run.knots(piece.node, degree), vec![vec![]; degree + 1], 1.0);
+            for order in 0..=degree {
+                taylor
+                    .iter_mut()
+                    .zip(bspline::basis(&knots, middle, order))
+                    .for_each(|(tap, value)| tap.push(value * factor));
+                factor *= width / (order + 1) as f64;
+            }
+            taylor
+        }
+    };
+    taps.resize(scheme.taps(), vec![]);
+    taps
+}
+
+/// Λ⁻ᵀ H(x) for one node of a window (Kechriniotis et al., Theorem 2.5), with x = `width` × s.
+fn hermite_weights(nodes: &[f64], values: usize, node: usize, width: f64) -> Vec<Polynomial> {
+    let own = nodes[node];
+    let mut basis = vec![1.0];
+    for other in (0..nodes.len()).filter(|&other| other != node).map(|other| nodes[other]) {
+        for _ in 0..values {
+            basis = times(&basis, -other / (own - other), width / (own - other));
+        }
+    }
+    let mut weights = vec![vec![0.0; nodes.len() * values]; values];
+    for (order, row) in hermite::inverse_block(nodes, &vec![values; nodes.len()], node).iter().enumerate() {
+        for (weight, entry) in weights.iter_mut().zip(row) {
+            weight.iter_mut().zip(&basis).for_each(|(sum, coefficient)| *sum += entry * coefficient);
+        }
+        basis = times(&basis, -own / (order + 1) as f64, width / (order + 1) as f64);
+    }
+    weights
+}
+
+/// For each triangle, derivative order and power: that power of the distance from the triangle's right angle, times
+/// the factor that puts the derivative in cell units.
+fn triangle_monomials(line: &Line, piece: &Piece) -> Vec<Polynomial> {
+    let run = &line.runs[0];
+    let (low, high) = (run.position(piece.window.start), run.position(piece.window.start + 1));
+    let (t, slope) = (((piece.from + piece.to) / 2.0 - low) / (high - low), (piece.to - piece.from) / (high - low));
+    let mut monomials = Vec::new();
+    for (distance, sign) in [(t, 1.0), (1.0 - t, -1.0)] {
+        for order in 0..3 {
+            let first = vec![(sign * (high - low)).powi(order)];
+            monomials
+                .extend(std::iter::successors(Some(first), |last| Some(times(last, distance, sign * slope))).take(6));
+        }
+    }
+    monomials
+}
+
+/// One product in a method that is not a tensor product. `shaders/scattered.wgsl` reads the same layout.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub(crate) struct Term {
+    pub coefficient: f32,
+    /// The cell's corner: bit 0 for the far side along x, bit 1 along y, bit 2 along z.
+    pub corner: u32,
+    /// Which of that node's values it weighs.
+    pub value: u32,
+    /// 0 if it always counts; 1 or 2 if only in the lower or the upper triangle.
+    pub half: u32,
+    /// The polynomial that it takes along each axis.
+    pub factors: [u32; 3],
+}
+
+/// The derivative orders that a node keeps for a method whose total order is below `values`. In 2-D they come in
+/// Salzer's order.
+pub(super) fn kept_orders(values: usize, flat: bool) -> Vec<[usize; 3]> {
+    let mut orders = Vec::new();
+    for total in 0..values {
+        for z in 0..=if flat { 0 } else { total } {
+            orders.extend((0..=total - z).map(|y| [total - z - y, y, z]));
+        }
+    }
+    orders
+}
+
+/// The terms of `reduced:K` or `triangle`, sorted by corner, value and half.
+pub(super) fn terms(method: Method, flat: bool) -> Vec<Term> {
+    let orders = kept_orders(method.scheme().values(), flat);
+    let mut terms = Vec::new();
+    let mut push = |coefficient: f64, corner: usize, value: usize, half: usize, factors: [usize; 3]| {
+        let (corner, value, half) = (corner as u32, value as u32, half as u32);
+        terms.push(Term { coefficient: coefficient as f32, corner, value, half, factors: factors.map(|f| f as u32) });
+    };
+    match method {
+        Method::Reduced(order) => {
+            for (coefficient, levels) in boolean::products(order.into(), if flat { 2 } else { 3 }) {
+                for (value, order) in
+                    orders.iter().enumerate().filter(|(_, order)| (0..3).all(|a| order[a] < levels[a]))
+                {
+                    for corner in 0..if flat { 4 } else { 8 } {
+                        // Level k has 2k polynomials, after the k (k − 1) of the levels below.
+                        let factor = |a: usize| levels[a] * (levels[a] - 1 + (corner >> a & 1)) + order[a];
+                        push(coefficient, corner, value, 0, [0, 1, 2].map(factor));
+                    }
+                }
+            }
+        }
+        Method::Triangle => {
+            for (half, corners) in [[0, 1, 2], [3, 2, 1]].into_iter().enumerate() {
+                for (index, cardinal) in salzer::triangle_cardinals().iter().enumerate() {
+                    let factor = |axis: usize, power: usize| (3 * half + orders[index % 6][axis]) * 6 + power;
+                    for &(coefficient, p, q) in cardinal {
+                        push(coefficient, corners[index / 6], index % 6, half + 1, [factor(0, p), factor(1, q), 0]);
+                    }
+                }
+            }
+        }
+        _ => {}
+    }
+    terms.sort_by_key(|term| (term.corner, term.value, term.half));
+    terms
+}

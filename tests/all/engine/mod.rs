@@ -1,0 +1,10 @@
+//! Resampling through the public API, against outside truth, on every backend.
+
+mod filtering;
+mod geometry;
+mod large;
+mod quality;
+mod refusals;
+mod surfaces;
+mod truth;
+mod values;
