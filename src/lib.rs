@@ -1,6 +1,8 @@
 //! Osculate resamples medical images and cuts volumes along any plane.
 
 mod backend;
+#[cfg(feature = "cli")]
+mod cli;
 mod error;
 mod format;
 mod front;
@@ -9,11 +11,15 @@ mod keyword;
 pub mod math;
 mod memory;
 mod parallel;
+#[cfg(feature = "cli")]
+mod phantom;
 mod plan;
 mod repair;
 mod spline;
 
 pub use backend::{Backend, Report};
+#[cfg(feature = "cli")]
+pub use cli::run_command;
 pub use error::{Error, ErrorKind, Result};
 pub use format::{Info, ReadOptions, WriteOptions, read, read_points, read_transform, read_with, write, write_with};
 pub use format::{Series, list_series};

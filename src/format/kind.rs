@@ -1,7 +1,7 @@
 //! The formats that can be written, and what each can hold.
 
 use super::reading::check_axes;
-use crate::{DType, Error, Grid, Result};
+use crate::{DType, Error, Grid, Image, Result, Window};
 use std::path::{Path, PathBuf};
 
 /// A way to write an image.
@@ -74,6 +74,11 @@ impl Format {
     /// Whether it holds grey or colour levels, so that a scan is windowed on the way in.
     pub fn is_picture(self) -> bool {
         matches!(self, Self::Png | Self::Jpeg)
+    }
+
+    /// The window for an output made from `image`: the one asked for, or else the one that a picture of it needs.
+    pub fn window_for(self, image: &Image, dtype: Option<DType>, asked: Option<Window>) -> Option<Window> {
+        asked.or_else(|| (self.is_picture() && dtype.is_none()).then(|| image.picture_window()).flatten())
     }
 
     pub fn media_type(self) -> &'static str {
