@@ -1,8 +1,8 @@
 //! All integration tests, in one binary so that the crate is linked once.
 
-mod dicom;
 #[cfg(feature = "cli")]
 mod command;
+mod dicom;
 mod engine;
 mod fields;
 mod math;
