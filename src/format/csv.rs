@@ -52,18 +52,19 @@ fn number(field: &str) -> Option<f64> {
 /// Whether a line at the top is a row of numbers, perhaps a faulty one, and not a title or a header.
 fn is_data(fields: &[&str], separator: Separator) -> bool {
     let numbers = fields.iter().filter(|field| number(field).is_some()).count();
-    // A title such as "Scan 2" has spaces.
-    let enough = if separator == Separator::Spaces { fields.len() / 2 + 1 } else { fields.len().div_ceil(2) };
-    numbers >= enough.max(1)
+    let has_digit = |field: &&str| field.contains(|letter: char| letter.is_ascii_digit());
+    // The words of a title such as "Scan 2" are not columns.
+    let enough = if separator == Separator::Spaces { fields.len() / 2 + 1 } else { fields.len().div_ceil(2).min(2) };
+    numbers >= enough.max(1) || numbers > 0 && fields.iter().all(has_digit)
 }
 
 /// Reads the rows that follow any title and header, and gives the numbers in a row and then all numbers.
 ///
-/// `choose` gets the header's names, if it has one for each column, and the number of columns. It returns the columns
-/// to read.
+/// `choose` gets the header's names, which may be none or not fit the columns, and the number of fields in the first
+/// row. It returns the columns to read, and the most that a row may have.
 pub(super) fn read(
     text: &str,
-    choose: impl FnOnce(Option<&[&str]>, usize) -> Result<Vec<usize>>,
+    choose: impl FnOnce(&[&str], usize) -> Result<(Vec<usize>, usize)>,
 ) -> Result<(usize, Vec<f64>)> {
     let is_blank = |line: &str| line.chars().all(|letter| letter.is_whitespace() || ",;\"".contains(letter));
     let is_comment = |line: &str| line.trim_start().starts_with('#');
@@ -82,21 +83,23 @@ pub(super) fn read(
         }
         rows.next();
     };
-    let (width, mut names) = (fields.len(), Vec::new());
-    let header = header.strip_prefix('#').unwrap_or(header);
-    for separator in [separator, Separator::of(header)] {
-        if names.len() != width {
-            separator.split(header, &mut names);
-        }
+    let (header, mut names) = (header.strip_prefix('#').unwrap_or(header), Vec::new());
+    separator.split(header, &mut names);
+    if names.len() < fields.len() {
+        Separator::of(header).split(header, &mut names);
     }
-    let columns = choose((names.len() == width).then_some(&names), width)?;
+    // Between spaces, the unit in "x (mm)" would pass for a column.
+    names.retain(|name| !name.starts_with(['(', '[']));
+    let (columns, width) = choose(&names, fields.len())?;
 
     let (mut values, mut point, mut comma) = (Vec::new(), None, None);
     for (index, line) in rows.filter(|(_, line)| !is_comment(line)) {
         let fault = |what: String| Error::format(format!("line {index}, {}, {what}", quote(line.trim())));
         separator.split(line, &mut fields);
-        if fields.len() != width {
-            return Err(fault(format!("has {} columns, but the first row has {width}", fields.len())));
+        // Labels and notes at a row's end may be empty, but between spaces there is no telling which field is.
+        let short = fields.len() < width && separator == Separator::Spaces;
+        if short || fields.len() > width || columns.iter().any(|&column| column >= fields.len()) {
+            return Err(fault(format!("has {} columns, not {width}", fields.len())));
         }
         for field in columns.iter().map(|&column| fields[column]) {
             let value = number(field).filter(|value| value.is_finite());

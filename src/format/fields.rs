@@ -5,7 +5,7 @@ use super::stored::{Block, Stored};
 use super::stream::{Source, Stream, bytes_left, cut_short, peek};
 use super::{Reading, text};
 use crate::image::write_samples;
-use crate::{DType, Error, Result, Samples};
+use crate::{DType, Error, Result, Samples, memory};
 use std::collections::HashMap;
 use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read};
@@ -221,22 +221,27 @@ impl Data<'_> {
             Stored::Plain(dtype) => dtype,
             _ => DType::F64,
         };
-        let len = reading.admit(self.block.shape, dtype.size())?;
-        // No number needs this many characters, so a list of files cannot fill memory with more.
-        let (mut bytes, most) = (Vec::new(), 64 * len + 4096);
+        // Each value takes at least one character, and none needs as many as 64.
+        let least = self.block.bytes() / dtype.size() as f64;
+        let (mut bytes, most) = (Vec::new(), (64.0 * least + 4096.0).min(1e18) as u64);
         for source in sources {
             let mut source = source?;
             self.pass_over(&mut source)?;
             source.seek_relative(self.byte_skip.max(0))?;
-            source.take((most + 1 - bytes.len()) as u64).read_to_end(&mut bytes)?;
-            if bytes.len() > most {
-                return Err(Error::format(format!("it has far more text than the header's {len} values need")));
+            let left = bytes_left(&mut source)?;
+            if left + bytes.len() as u64 > most {
+                return Err(Error::format(format!("it has far more text than the header's {least} values need")));
             }
-            bytes.extend((text::utf16_order(&bytes).is_none()).then_some(b'\n'));
+            // A list may name one file many times, so the text itself has to be within the limits.
+            reading.admit_bytes(left as f64 + bytes.len() as f64)?;
+            memory::checked_len(&[left as usize + bytes.len()], 4)?;
+            source.read_to_end(&mut bytes)?;
+            bytes.extend(text::utf16_order(&bytes).is_none().then_some(b'\n'));
         }
-        if bytes.len() < len {
-            return Err(cut_short(len as f64, &format!("only {} are there", bytes.len())));
+        if (bytes.len() as f64) < least {
+            return Err(cut_short(least, &format!("only {} are there", bytes.len() - 1)));
         }
+        let len = reading.admit(self.block.shape, dtype.size())?;
         let text = text::decode(&bytes);
         let mut words =
             text.split(|letter: char| letter.is_whitespace() || letter == ',').filter(|word| !word.is_empty());

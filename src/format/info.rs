@@ -182,7 +182,7 @@ impl Display for Info {
             rows.push(("values", format!("{}, mean {}", list(&[min, max], " to "), short(mean))));
         }
         if self.nan_count > 0 {
-            rows.push(("NaN", format!("{} samples", self.nan_count)));
+            rows.push(("NaN count", self.nan_count.to_string()));
         }
         rows.extend(
             self.window.map(|[level, width]| ("window", format!("level {}, width {}", short(level), short(width)))),

@@ -25,6 +25,8 @@ mod reading;
 mod rescale;
 mod stored;
 mod stream;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tiff;
 mod transform;

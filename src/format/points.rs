@@ -24,35 +24,36 @@ pub fn read_points(path: impl AsRef<Path>) -> Result<Points> {
     read().map_err(|error| error.context(format!("cannot read points from {}", path.display())))
 }
 
-fn coordinate_columns(header: Option<&[&str]>, width: usize) -> Result<Vec<usize>> {
+/// The columns that hold coordinates, and the number of all columns.
+fn coordinate_columns(header: &[&str], width: usize) -> Result<(Vec<usize>, usize)> {
     // "X (mm)" and "x_mm" are both x.
     let word = |name: &&str| name.split(|letter: char| !letter.is_alphanumeric()).next().map(str::to_lowercase);
-    let names: Vec<String> = header.unwrap_or_default().iter().filter_map(word).collect();
-    let find = |wanted: &[&str]| -> Option<Vec<usize>> {
-        let only = |wanted: &&str| {
-            names.iter().position(|name| name == wanted).filter(|&at| !names[at + 1..].contains(&names[at]))
-        };
-        wanted.iter().map(only).collect()
+    let names: Vec<String> = header.iter().filter_map(word).collect();
+    let only = |wanted: &&str| {
+        names.iter().position(|name| name == wanted).filter(|&at| !names[at + 1..].contains(&names[at]))
     };
+    let find = |wanted: &[&str]| wanted.iter().map(only).collect::<Option<Vec<usize>>>();
+    let refuse = |message: &str| Err(Error::format(message));
     if find(&["r", "a", "s"]).is_some() {
-        return Err(Error::format("its columns are R, A and S, but points must be in LPS: negate the first two"));
+        return refuse("its columns are R, A and S, but points must be in LPS: negate the first two");
     }
-    if let Some(columns) = find(&["x", "y", "z"]).or_else(|| find(&["l", "p", "s"])) {
-        return Ok(columns);
-    }
-    let is_label = |name: &String| ["", "id", "index", "label", "name", "point"].contains(&name.as_str());
-    match find(&["x", "y"]) {
-        Some(columns) if names.iter().filter(|name| !is_label(name)).count() == 2 => Ok(columns),
-        Some(_) => {
-            Err(Error::format("its header names x and y, and more columns but no z; name one z, or remove them"))
-        }
-        None if width == 2 || width == 3 => {
-            Ok((0..width).filter(|&column| !names.get(column).is_some_and(is_label)).collect())
-        }
-        None => Err(Error::format(format!(
+    let is_label = |name: &String| ["", "id", "index", "label", "name"].contains(&name.as_str());
+    let named = find(&["x", "y", "z"]).or_else(|| find(&["l", "p", "s"]));
+    // A title such as "Points as x y z" names no columns.
+    let fits = |columns: &Vec<usize>| columns.iter().all(|&column| column < width);
+    match (
+        named.as_ref().filter(|columns| fits(columns)),
+        find(&["x", "y"]).filter(|columns| named.is_none() && fits(columns)),
+    ) {
+        (Some(columns), _) => Ok((columns.clone(), names.len())),
+        (_, Some(columns)) if names.iter().filter(|name| !is_label(name)).count() == 2 => Ok((columns, names.len())),
+        (_, Some(_)) => refuse("its header names x and y, and more columns but no z; name one z, or remove them"),
+        _ if named.is_some() && width < 3 => refuse("its header names three coordinates, but the first row has fewer"),
+        _ if width == 2 || width == 3 => Ok(((0..width).collect(), width)),
+        _ => refuse(&format!(
             "a point has two or three coordinates, but a row has {width}; name the columns x, y and z in a header, and \
              put semicolons between numbers that have decimal commas"
-        ))),
+        )),
     }
 }
 

@@ -56,7 +56,7 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
              it does map output to input points in LPS, name it .txt",
         ));
     }
-    let rows = csv::read(&text, |_, width| Ok((0..width).collect()));
+    let rows = csv::read(&text, |_, width| Ok(((0..width).collect(), width)));
     let (width, values) = rows.map_err(|error| error.context("it is not an ITK transform, nor a plain matrix"))?;
     matrix(width, &values)
 }
@@ -141,7 +141,8 @@ fn matlab_variable(bytes: &[u8]) -> Option<(String, Vec<f64>, &[u8])> {
 
 fn compose(entries: &[Entry]) -> Result<Transform> {
     let parts = match entries {
-        [first, parts @ ..] if first.kind().0 == "Composite" => parts,
+        // In a .mat, ITK runs a composite's parameters together and does not say what its parts are.
+        [first, parts @ ..] if first.kind().0 == "Composite" && first.parameters.is_empty() => parts,
         [_] => entries,
         _ => return Err(Error::format(format!("it has {} transforms that are not one composite", entries.len()))),
     };

@@ -1,0 +1,93 @@
+//! Point lists as people save them.
+
+use super::*;
+
+const WANTED: [f64; 6] = [1.5, -2.0, 30.25, 4.0, 5.5, -600.0];
+
+fn read(bytes: impl AsRef<[u8]>) -> osculate::Result<(usize, Vec<f64>)> {
+    let folder = Folder::new();
+    osculate::read_points(folder.put("mes points.csv", bytes))
+        .map(|points| (points.dimensions(), points.coordinates().into()))
+}
+
+#[test]
+fn every_way_of_saving_gives_the_same_points() {
+    let texts = [
+        "1.5,-2,30.25\n4,5.5,-600",
+        "1.5, -2, 30.25,\n\n,,\n+4, 5.5, -6e2,\n\n",
+        "x,y,z\r1.5,-2,30.25\r4,5.5,-600\r",
+        "Repères du scan 2\n\nX (mm);Y (mm);Z (mm)\n1,5;-2;30,25\n4;5,5;−600\n",
+        "sep=;\n1,5;-2;30,25\n4;5,5;-600\n",
+        "1,5\t-2\t30,25\n4\t5,5\t-600\n",
+        "1.5,\t-2,\t30.25\n4,\t5.5,\t-600\n",
+        "  1.5   -2  30.25\n# the second\n  4  5.5\t-600 \n",
+        "1,5 -2 30,25\n4 5,5 -600\n",
+        "\"x\",\"y\",\"z\"\n\"1,5\",\"-2\",\"30,25\"\n\"4\",\"5,5\",\"-600\"\n",
+        "# z y x\n30.25 -2 1.5\n-600 5.5 4\n",
+        ",x,y,z\n0,1.5,-2,30.25\n1,4,5.5,-600\n",
+        "name,z_mm,x_mm,y_mm\n\"tip, left\",30.25,1.5,-2\nbase 2,-600,4,5.5\n",
+        "x,y,z,note,by\n1.5,-2,30.25,,\n4,5.5,-600,apex,me\n",
+        "id,name,kind,side,x,y,z\nA,tip,bone,left,1.5,-2,30.25\nB,base,bone,left,4,5.5,-600\n",
+    ];
+    for text in texts {
+        let (marked, crlf) = (format!("\u{feff}{text}"), text.replace('\n', "\r\n"));
+        let latin1 = text.replace('−', "-").chars().map(|letter| letter as u8).collect();
+        for bytes in [
+            text.into(),
+            crlf.into(),
+            latin1,
+            utf16(&marked, false),
+            utf16(&marked, true),
+            utf16(text, false),
+            marked.into(),
+        ] {
+            assert_eq!(read(bytes).expect(text), (3, WANTED.into()), "{text:?}");
+        }
+    }
+}
+
+#[test]
+fn two_columns_are_points_in_a_plane() {
+    for text in ["1.5,-2\n3,4", "1,5;-2\n3;4", "1,5 -2\n3 4", "id,x,y\n7,1.5,-2\n8,3,4"] {
+        assert_eq!(read(text).unwrap(), (2, vec![1.5, -2.0, 3.0, 4.0]), "{text:?}");
+    }
+}
+
+#[test]
+fn doubtful_text_is_refused_with_its_cause() {
+    for (text, cause) in [
+        ("", "no rows of numbers"),
+        ("x,y,z\n", "no rows of numbers"),
+        ("1,5,2,5,3,5\n", "decimal commas"),
+        ("1,2,3\n4,5,6,5\n", "line 2"),
+        ("x,y,z\n1,2,3\n4,5,6,5\n", "line 3"),
+        ("1,2,3\n4,5\n", "line 2"),
+        ("1,2,3\n4,,6\n", "line 2"),
+        ("1O,2,3\n4,5,6\n", "\"1O\", which is not a finite number"),
+        ("1O 2\n4 5\n", "\"1O\", which is not a finite number"),
+        ("1,2,nan\n", "not a finite number"),
+        ("1,234;2.5;3\n", "one decimal mark"),
+        ("1.234,5;2;3\n", "not a finite number"),
+        ("R,A,S\n1,2,3\n", "LPS"),
+        ("x,y,value\n1,2,3\n", "no z"),
+    ] {
+        assert_refused(read(text), cause);
+    }
+}
+
+#[test]
+fn an_array_holds_one_point_a_row_in_either_order() {
+    let npy = |dictionary: &str, data: &[u8]| {
+        [b"\x93NUMPY\x01\0", &[dictionary.len() as u8, 0][..], dictionary.as_bytes(), data].concat()
+    };
+    let by_rows = WANTED.map(f64::to_be_bytes);
+    let c_order = npy("{'descr': '>f8', 'fortran_order': False, 'shape': (2, 3), }", by_rows.as_flattened());
+    assert_eq!(read(c_order).unwrap(), (3, WANTED.into()));
+    let by_columns = [1i64, 4, 2, 5, 3, -6].map(i64::to_le_bytes);
+    let fortran = npy("{'descr': '<i8', 'fortran_order': True, 'shape': (2, 3), }", by_columns.as_flattened());
+    assert_eq!(read(fortran).unwrap(), (3, vec![1.0, 2.0, 3.0, 4.0, 5.0, -6.0]));
+    // More points than an image's axis may have voxels.
+    let many = npy("{'descr': '|u1', 'fortran_order': False, 'shape': (1100000, 2), }", &vec![1; 2_200_000]);
+    assert_eq!(read(many).unwrap().1.len(), 2_200_000);
+    assert_refused(read(npy("{'descr': '|u1', 'fortran_order': False, 'shape': (1, 4), }", &[0; 4])), "two or three");
+}
