@@ -248,3 +248,23 @@ fn check_count(count: usize) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(all(test, unix))]
+mod tests {
+    use crate::{ErrorKind, Grid, Image, ReadOptions, read_with, write};
+
+    #[test]
+    fn a_series_obeys_the_callers_folder_and_cap() {
+        let root = tempfile::tempdir().unwrap();
+        let (scan, upload) = (root.path().join("scan/"), root.path().join("upload"));
+        write(&Image::new(Grid::new(&[2, 2, 2]).unwrap(), vec![1i16; 8]).unwrap(), &scan).unwrap();
+        std::fs::create_dir(&upload).unwrap();
+        std::os::unix::fs::symlink(&scan, upload.join("folder")).unwrap();
+        std::os::unix::fs::symlink(scan.join("0001.dcm"), upload.join("file")).unwrap();
+        let read =
+            |confine, max_bytes| read_with(&upload, &ReadOptions { confine, max_bytes, ..ReadOptions::default() });
+        assert_eq!(read(None, Some(16)).unwrap().shape(), [2, 2, 2]);
+        assert_eq!(read(None, Some(15)).unwrap_err().kind(), ErrorKind::TooLarge);
+        assert!(read(Some(upload.clone()), None).unwrap_err().to_string().contains("no image"));
+    }
+}

@@ -7,6 +7,7 @@ use super::tags::*;
 use crate::format::Rescale;
 use crate::{DType, Error, ErrorKind, Image, Result};
 use glam::DVec3;
+use std::time::SystemTime;
 
 /// Attributes to take from the source: those that must be present even if empty, and those that need not.
 struct Kept(&'static [Tag], &'static [Tag]);
@@ -15,16 +16,16 @@ struct Kept(&'static [Tag], &'static [Tag]);
 const PATIENT_AND_STUDY: Kept = Kept(
     &[
         PATIENT_NAME, PATIENT_ID, PATIENT_BIRTH_DATE, PATIENT_SEX, STUDY_DATE, STUDY_TIME, STUDY_ID, ACCESSION_NUMBER,
-        REFERRING_PHYSICIAN, MANUFACTURER, PATIENT_POSITION,
+        REFERRING_PHYSICIAN, MANUFACTURER,
     ],
     &[
         CHARACTER_SET, TIMEZONE_OFFSET, PATIENT_ID_ISSUER, PATIENT_AGE, PATIENT_SIZE, PATIENT_WEIGHT, IDENTITY_REMOVED,
-        DEIDENTIFICATION_METHOD, STUDY_DESCRIPTION, BODY_PART, LATERALITY, BURNED_IN_ANNOTATION, LOSSY_COMPRESSION,
+        DEIDENTIFICATION_METHOD, STUDY_DESCRIPTION, BODY_PART, BURNED_IN_ANNOTATION, LOSSY_COMPRESSION,
     ],
 );
-const CT: Kept = Kept(&[KVP, ACQUISITION_NUMBER], &[]);
+const CT: Kept = Kept(&[PATIENT_POSITION, KVP, ACQUISITION_NUMBER], &[]);
 const MR: Kept = Kept(
-    &[SCAN_OPTIONS, MR_ACQUISITION_TYPE, REPETITION_TIME, ECHO_TIME, ECHO_TRAIN_LENGTH],
+    &[PATIENT_POSITION, SCAN_OPTIONS, MR_ACQUISITION_TYPE, REPETITION_TIME, ECHO_TIME, ECHO_TRAIN_LENGTH],
     &[SCANNING_SEQUENCE, SEQUENCE_VARIANT, INVERSION_TIME, FIELD_STRENGTH],
 );
 /// With the patient's weight, these are what a viewer works standardised uptake values out from.
@@ -36,7 +37,7 @@ const PET: Kept = Kept(
     ],
     &[SERIES_DATE, SERIES_TIME, SERIES_TYPE, UNITS, COUNTS_SOURCE, DECAY_CORRECTION, DECAY_FACTOR, FRAME_REFERENCE_TIME],
 );
-const CAPTURE: Kept = Kept(&[PATIENT_ORIENTATION], &[]);
+const CAPTURE: Kept = Kept(&[PATIENT_ORIENTATION], &[PATIENT_POSITION]);
 
 /// An image on its way into DICOM. Its *pictures* are numbered along the normal first, and then in time.
 pub(super) struct Derived<'a> {
@@ -56,11 +57,13 @@ impl<'a> Derived<'a> {
     pub fn new(image: &'a Image, one_file: bool, threads: usize) -> Result<Self> {
         let source = image.metadata().header.as_ref().and_then(|header| header.downcast_ref::<Source>());
         let grid = image.grid();
+        let multiframe = one_file && grid.size()[2] * image.frames() > 1;
         let mut this = Self {
             image,
-            storage: Storage::choose(image, source.map(|source| source.rescale), threads)?,
+            // The multi-frame classes allow no signed samples.
+            storage: Storage::choose(image, source.map(|source| source.rescale), multiframe, threads)?,
             shared: Dataset::default(),
-            multiframe: one_file && grid.size()[2] * image.frames() > 1,
+            multiframe,
             placed: grid.is_placed() || grid.size()[2] > 1,
             axes: [0, 1].map(|axis| grid.step(axis).normalize()),
         };
@@ -100,6 +103,10 @@ impl<'a> Derived<'a> {
 
     fn identify(&mut self, source: &Dataset) -> Result<()> {
         self.keep(source, PATIENT_AND_STUDY);
+        // An empty laterality stands for "unknown", which is not allowed beside a body part that has no sides.
+        if source.text(BODY_PART).is_empty() || !source.text(LATERALITY).is_empty() {
+            self.keep(source, Kept(&[LATERALITY], &[]));
+        }
         let shared = &mut self.shared;
         let kept_or_new = |tag| Some(source.text(tag)).filter(|uid| !uid.is_empty()).map_or_else(new_uid, Ok);
         shared.set_text(STUDY_UID, &kept_or_new(STUDY_UID)?);
@@ -114,6 +121,9 @@ impl<'a> Derived<'a> {
         let described = source.bytes(SERIES_DESCRIPTION).split(|&byte| byte == 0).next().unwrap_or(&[]).trim_ascii();
         let described = if described.len() <= 54 { described } else { &[] };
         shared.set(SERIES_DESCRIPTION, Value::Bytes([described, b" (derived)"].concat().trim_ascii().into()));
+        let [date, time] = date_and_time(SystemTime::UNIX_EPOCH.elapsed().map_or(0, |elapsed| elapsed.as_secs()));
+        shared.set_text(CONTENT_DATE, &date);
+        shared.set_text(CONTENT_TIME, &time);
         shared.set_text(DERIVATION_DESCRIPTION, "Converted or resampled by Osculate");
         shared.set_text(SOFTWARE_VERSIONS, concat!("Osculate ", env!("CARGO_PKG_VERSION")));
         Ok(())
@@ -220,6 +230,13 @@ impl<'a> Derived<'a> {
         }
         let count = self.pictures();
         self.shared.set_number(NUMBER_OF_FRAMES, count as f64);
+        // The class needs an answer. A film of unknown origin may well show a name.
+        if self.shared.text(BURNED_IN_ANNOTATION).is_empty() {
+            self.shared.set_text(BURNED_IN_ANNOTATION, if self.placed { "NO" } else { "YES" });
+        }
+        if self.shared.text(PHOTOMETRIC) == "MONOCHROME2" {
+            self.shared.set_text(PRESENTATION_LUT_SHAPE, "IDENTITY");
+        }
         // The class needs an attribute that the frames advance by.
         let (pointer, values) = match step {
             Some(step) if grid.size()[2] == 1 => (FRAME_TIME, vec![step]),
@@ -274,6 +291,21 @@ fn groups(items: impl IntoIterator<Item = (Tag, Dataset)>) -> Dataset {
     let mut groups = Dataset::default();
     items.into_iter().for_each(|(tag, item)| groups.set(tag, Value::Items(vec![item])));
     groups
+}
+
+/// A Unix time as a date and a time of day, in UTC.
+fn date_and_time(seconds: u64) -> [String; 2] {
+    let (mut year, mut month, mut day) = (1970u64, 0, seconds / 86_400);
+    loop {
+        let leap = year.is_multiple_of(4) && (!year.is_multiple_of(100) || year.is_multiple_of(400));
+        let length = [31, 28 + u64::from(leap), 31, 30, 31, 30, 31, 31, 30, 31, 30, 31][month];
+        if day < length {
+            break;
+        }
+        (year, month, day) = (year + u64::from(month == 11), (month + 1) % 12, day - length);
+    }
+    let [hour, minute, second] = [seconds / 3600 % 24, seconds / 60 % 60, seconds % 60];
+    [format!("{year}{:02}{:02}", month + 1, day + 1), format!("{hour:02}{minute:02}{second:02}")]
 }
 
 /// A UID made from a random UUID (PS3.5 B.2), which needs no registered root.

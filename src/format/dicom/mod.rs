@@ -69,6 +69,8 @@ pub(super) fn read(files: &Collection, reading: &Reading) -> Result<Option<Image
     }
     let stack = scan.choose(reading.options.series.as_deref())?;
     let samples = pixels::load(files, &stack.frames, reading)?;
+    // A rescale can widen the type, which only the values tell.
+    reading.admit_bytes(samples.as_bytes().len() as f64)?;
     let metadata = metadata(files, &stack, samples.dtype())?;
     let image = Image::with_layout(stack.grid, stack.frames[0].layout.channels(), stack.time_points, samples)?;
     Ok(Some(image.with_metadata(metadata)))

@@ -17,17 +17,20 @@ pub(super) struct Storage {
 
 impl Storage {
     /// Stores whole numbers exactly, and others too if they lie on the steps of `original`, the source's rescale.
-    /// Any other values are rounded to 16 bits.
-    pub fn choose(image: &Image, original: Option<Rescale>, threads: usize) -> Result<Self> {
-        if matches!(image.dtype(), DType::U8 | DType::U16 | DType::I16) {
+    /// Any other values are rounded to 16 bits. With `unsigned`, a signed type is taken only to stay exact.
+    pub fn choose(image: &Image, original: Option<Rescale>, unsigned: bool, threads: usize) -> Result<Self> {
+        if matches!(image.dtype(), DType::U8 | DType::U16) || (image.dtype() == DType::I16 && !unsigned) {
             return Ok(Self { dtype: image.dtype(), rescale: Rescale::IDENTITY });
         }
         let (low, high) = range(image, threads)?;
         let shifted = Rescale { slope: 1.0, intercept: low };
         let narrow = [Some(Rescale::IDENTITY), original, Some(shifted)].into_iter().flatten();
-        let narrow = narrow.flat_map(|rescale| [DType::I16, DType::U16].map(|dtype| Self::new(dtype, rescale)));
+        let mut narrow: Vec<_> =
+            narrow.flat_map(|rescale| [DType::I16, DType::U16].map(|dtype| Self::new(dtype, rescale))).collect();
+        narrow.sort_by_key(|storage| unsigned && storage.dtype == DType::I16);
         let wide = [DType::I32, DType::U32].map(|dtype| Self::new(dtype, Rescale::IDENTITY));
         let exact = narrow
+            .into_iter()
             .chain(wide)
             .find(|storage| storage.holds(low) && storage.holds(high) && storage.holds_all(image, threads));
         if let Some(storage) = exact {
@@ -35,7 +38,12 @@ impl Storage {
         }
         // Where the values are near zero, it stays exact: it is the ground of MR and PET, and PET allows no intercept.
         let (dtype, slope, intercept) = match () {
-            () if low < 0.0 && high >= 0.0 => (DType::I16, high.max(-low) / 32767.0, 0.0),
+            () if low < 0.0 && high >= 0.0 => {
+                // Five digits, rounded up, leave the intercept room to be written exactly.
+                let slope = high.max(-low) / 32767.0 * 1.0001;
+                let slope = format!("{slope:.4e}").parse().unwrap_or(slope);
+                if unsigned { (DType::U16, slope, -32768.0 * slope) } else { (DType::I16, slope, 0.0) }
+            }
             () if low >= 0.0 && low <= high / 2.0 => (DType::U16, high / 65535.0, 0.0),
             () => (DType::U16, if high > low { (high - low) / 65535.0 } else { 1.0 }, low),
         };

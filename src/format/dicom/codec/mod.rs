@@ -148,3 +148,31 @@ fn store(values: impl ExactSizeIterator<Item = i32>, layout: &Layout, samples: &
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::DType;
+    use crate::format::dicom::layout::Colour;
+
+    #[test]
+    fn a_decoders_panic_is_an_error() {
+        let layout = Layout {
+            columns: 1,
+            rows: 1,
+            frames: 1,
+            colour: Colour::Grey,
+            dtype: DType::U16,
+            bits_allocated: 16,
+            bits_stored: 16,
+            low_bits: 0,
+            planar: false,
+            swap: 1,
+            codec: Some(Codec::Rle),
+            table: None,
+        };
+        // A buffer that is too short makes the decoder index out of bounds.
+        let error = Codec::Rle.decode(&[&[2][..], &[0; 63]].concat(), &layout, &mut []).err().unwrap();
+        assert_eq!(error.to_string(), "cannot decode the RLE pixel data: it is damaged");
+    }
+}
