@@ -16,12 +16,18 @@ fn measure(criterion: &mut Criterion, kernel: &str, case: &str, spline: &Spline,
     let mut out = vec![0f32; job.shape().iter().product()];
     let mut group = criterion.benchmark_group(kernel);
     group.throughput(Throughput::Elements(out.len() as u64));
-    group.bench_function(case, |bencher| bencher.iter(|| job.run_into(&mut out, |_| ControlFlow::Continue(())).unwrap()));
+    group.bench_function(case, |bencher| {
+        bencher.iter(|| job.run_into(&mut out, |_| ControlFlow::Continue(())).unwrap())
+    });
 }
 
 fn main() {
     let second = std::time::Duration::from_secs(1);
-    let criterion = &mut Criterion::default().sample_size(10).warm_up_time(second / 4).measurement_time(second).configure_from_args();
+    let criterion = &mut Criterion::default()
+        .sample_size(10)
+        .warm_up_time(second / 4)
+        .measurement_time(second)
+        .configure_from_args();
     let slice = Slice::new().normal([1.0, 0.5, 2.0]).size([1024, 1024]).spacing(0.17);
     for method in ["nearest", "label", "linear", "hermite3", "hermite5", "biquadratic", "bspline3", "reduced:3"] {
         measure(criterion, "scattered", method, &spline(&[256; 3], method), &slice);
@@ -32,7 +38,13 @@ fn main() {
         measure(criterion, "streamed", method, &volume, &rotate);
         measure(criterion, "shrink", method, &volume, &Resample::new().size([100]));
         measure(criterion, "upscale 2-D", method, &spline(&[512, 512], method), &Resample::new().scale([8.0]));
-        measure(criterion, "upscale 3-D", method, &spline(&[256, 256, 64], method), &Resample::new().scale([1.5, 1.5, 4.0]));
+        measure(
+            criterion,
+            "upscale 3-D",
+            method,
+            &spline(&[256, 256, 64], method),
+            &Resample::new().scale([1.5, 1.5, 4.0]),
+        );
     }
     criterion.final_summary();
 }

@@ -14,6 +14,8 @@ mod parallel;
 #[cfg(feature = "cli")]
 mod phantom;
 mod plan;
+#[cfg(feature = "python")]
+mod python;
 mod repair;
 mod spline;
 

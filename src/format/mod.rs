@@ -45,6 +45,8 @@ pub(crate) use points::{check_values_path, write_values};
 pub(crate) use reading::{MAX_AXIS, Reading};
 pub(crate) use rescale::{Rescale, rescale};
 pub(crate) use transform::read_transform_tracked;
+#[cfg(feature = "python")]
+pub(crate) use {dicom::saved as saved_dicom, nifti::saved as saved_nifti};
 
 use crate::{Error, Image, Result, parallel};
 use std::io::Write;

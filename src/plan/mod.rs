@@ -19,6 +19,8 @@ pub(crate) use map::{Affine, Bounds, Map, Positions};
 pub(crate) use passes::{Pass, Passes, Rule, Stage};
 pub(crate) use plane::plan_slice;
 pub(crate) use request::setters;
+#[cfg(feature = "python")]
+pub(crate) use target::check_size;
 pub(crate) use target::{LONGEST_AXIS, plan_resample};
 pub(crate) use tiling::{Room, Tiling};
 

@@ -76,7 +76,7 @@ pub(crate) fn plan_resample(
     Ok(Placed { plan, grid, warnings })
 }
 
-pub(super) fn check_size(size: [usize; 3], fits: &dyn Fn([usize; 3]) -> Result<()>) -> Result<()> {
+pub(crate) fn check_size(size: [usize; 3], fits: &dyn Fn([usize; 3]) -> Result<()>) -> Result<()> {
     fits(size).map_err(|error| error.context("the output"))?;
     match size.into_iter().find(|&count| count > LONGEST_AXIS) {
         Some(count) => Err(Error::too_large(format!(

@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use std::sync::OnceLock;
 
 /// Neighbours on each side that a filter uses.
-pub(super) const RADIUS: usize = 8;
+pub(crate) const RADIUS: usize = 8;
 
 const BAND: f64 = 0.75 * PI;
 const DEGREE: usize = 6;

@@ -6,7 +6,7 @@ use crate::math::linear;
 use std::f64::consts::PI;
 
 /// The filter's half-width, in output voxels.
-const RADIUS: f64 = 4.0;
+pub(crate) const RADIUS: f64 = 4.0;
 
 /// One row for each of `positions`, which filters the samples at `nodes` for output voxels `width` wide.
 pub(crate) fn lowpass(nodes: &[f64], edge: Edge, width: f64, positions: &[f64]) -> Band<f64> {

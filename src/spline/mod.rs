@@ -27,3 +27,5 @@ pub(crate) use lowpass::lowpass;
 pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, Scheme};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;
+#[cfg(feature = "python")]
+pub(crate) use {derivative::RADIUS as DERIVATIVE_RADIUS, lowpass::RADIUS as LOWPASS_RADIUS};

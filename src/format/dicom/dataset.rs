@@ -5,6 +5,7 @@ use crate::{Error, Result};
 
 /// An attribute's value. Binary numbers are little-endian, whatever the file had.
 #[derive(Clone, Debug)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(super) enum Value {
     Bytes(Vec<u8>),
     /// As `Bytes`, for an attribute that is signed only when the pixels are.
@@ -14,6 +15,7 @@ pub(super) enum Value {
 
 /// Attributes in the order of their tags, all of them from [`tags`].
 #[derive(Clone, Debug, Default)]
+#[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
 pub(super) struct Dataset(Vec<(Tag, Value)>);
 
 impl Dataset {

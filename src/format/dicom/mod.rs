@@ -10,6 +10,8 @@ mod frame;
 mod layout;
 mod parse;
 mod pixels;
+#[cfg(feature = "python")]
+pub(crate) mod saved;
 mod series;
 mod stack;
 mod storage;

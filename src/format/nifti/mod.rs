@@ -4,6 +4,8 @@
 
 mod header;
 mod read;
+#[cfg(feature = "python")]
+pub(crate) mod saved;
 mod write;
 
 pub(super) use header::is_header;

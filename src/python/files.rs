@@ -1,0 +1,67 @@
+//! Functions on whole images: reading, writing and repair.
+
+use super::buffer::{Array, Owned};
+use super::fields::Fields;
+use super::layout::Layout;
+use crate::format::{self, Format};
+use crate::plan::ValueOptions;
+use crate::{Image, ReadOptions, WriteOptions};
+use pyo3::prelude::*;
+use std::path::PathBuf;
+
+/// An image's samples, its layout and its warnings.
+type Parts = (Owned, Layout, Vec<String>);
+
+fn parts(image: Image) -> Parts {
+    let (shape, layout, warnings) = (image.shape(), Layout::of(&image), image.warnings().to_vec());
+    (Owned::new(image.into_samples(), shape), layout, warnings)
+}
+
+#[pyfunction]
+pub(super) fn read(py: Python<'_>, path: PathBuf, fields: Fields) -> PyResult<Parts> {
+    let options = ReadOptions {
+        series: fields.get("series", "a UID or a number")?,
+        axes: fields.get("axes", "a string")?,
+        threads: fields.count("threads")?,
+        ..ReadOptions::default()
+    };
+    Ok(py.detach(|| crate::read_with(path, &options).map(parts))?)
+}
+
+/// Gives a warning if the format cannot record all of the geometry.
+#[pyfunction]
+pub(super) fn write(
+    py: Python<'_>,
+    array: Array,
+    layout: &Layout,
+    path: PathBuf,
+    fields: Fields,
+) -> PyResult<Vec<String>> {
+    let (image, format) = (layout.image(array)?, Format::from_path(&path)?);
+    let (dtype, window, threads) = (fields.word("dtype")?, fields.window()?, fields.count("threads")?);
+    py.detach(|| {
+        let window = format.window_for(&image, dtype, window);
+        ValueOptions { dtype, window, ..ValueOptions::default() }.check(image.dtype())?;
+        let levels = match (window, dtype) {
+            (Some(window), _) => image.windowed(window)?,
+            (None, Some(dtype)) => image.to_dtype(dtype)?,
+            (None, None) => image.clone(),
+        };
+        crate::write_with(&levels, path, &WriteOptions { threads })
+    })?;
+    Ok(Vec::from_iter(format::caveat(format, image.grid())))
+}
+
+#[pyfunction]
+pub(super) fn repair(
+    py: Python<'_>,
+    array: Array,
+    layout: &Layout,
+    mask: Option<(Array, Bound<'_, Layout>)>,
+) -> PyResult<Parts> {
+    let image = layout.image(array)?;
+    let mask = mask.map(|(array, layout)| layout.get().image(array)).transpose()?;
+    let (samples, layout, mut warnings) = py.detach(|| crate::repair(&image, mask.as_ref()).map(parts))?;
+    warnings.retain(|warning| !image.warnings().contains(warning));
+    Ok((samples, layout, warnings))
+}

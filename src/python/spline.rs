@@ -1,0 +1,114 @@
+//! Splines, and running their jobs into NumPy arrays without the GIL.
+
+use super::buffer::{Array, numpy_code};
+use super::fields::Fields;
+use super::layout::Layout;
+use super::ndimage;
+use crate::image::with_dtype;
+use crate::spline::Scheme;
+use crate::{Image, Job, Request, Sample};
+use pyo3::prelude::*;
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+/// How often a job looks for Ctrl-C. Each look waits for the GIL, which a busy thread keeps for 5 ms.
+const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
+
+#[pyclass(frozen, module = "osculate._native")]
+pub(super) struct Spline(crate::Spline);
+
+/// Each job calls `allocate(shape, dtype)` once for the array that it fills, and returns its warnings.
+#[pymethods]
+impl Spline {
+    #[new]
+    fn new(array: Array, layout: &Layout, fields: Fields, derivatives: Vec<([usize; 3], Array)>) -> PyResult<Self> {
+        let mut spline = crate::Spline::new(layout.image(array)?, &fields.options()?)?;
+        for (order, values) in derivatives {
+            spline = spline.with_derivative(order, values)?;
+        }
+        Ok(Self(spline))
+    }
+
+    fn resample(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<(Layout, Vec<String>)> {
+        self.image(&fields.resample()?, allocate)
+    }
+
+    fn slice(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<(Layout, Vec<String>)> {
+        self.image(&fields.slice()?, allocate)
+    }
+
+    fn sample(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+        self.values(&fields.sample()?, allocate)
+    }
+
+    fn affine_transform(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+        Ok(run(&ndimage::affine_job(&self.0, &fields)?, allocate)?.1)
+    }
+
+    fn map_coordinates(
+        &self,
+        coordinates: Array,
+        fields: Fields,
+        allocate: &Bound<'_, PyAny>,
+    ) -> PyResult<Vec<String>> {
+        let request = ndimage::sample_request(allocate.py(), &self.0, coordinates, &fields)?;
+        self.values(&request, allocate)
+    }
+}
+
+impl Spline {
+    fn values(&self, request: &Sample, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
+        Ok(run(&allocate.py().detach(|| self.0.prepare(request))?, allocate)?.1)
+    }
+
+    fn image(
+        &self,
+        request: &impl Request<Output = Image>,
+        allocate: &Bound<'_, PyAny>,
+    ) -> PyResult<(Layout, Vec<String>)> {
+        let job = self.0.prepare(request)?;
+        let (out, warnings) = run(&job, allocate)?;
+        Ok((Layout::of(&job.wrap(out.into())?), warnings))
+    }
+}
+
+fn run<T>(job: &Job<T>, allocate: &Bound<'_, PyAny>) -> PyResult<(Array, Vec<String>)> {
+    let mut out: Array = allocate.call1((job.shape(), numpy_code(job.dtype())))?.extract()?;
+    let bytes = out.output(job.dtype(), job.shape())?;
+    let (mut looked, mut signal) = (Instant::now(), None);
+    let progress = |_| {
+        if looked.elapsed() >= SIGNAL_INTERVAL && signal.is_none() {
+            signal = Python::try_attach(|py| py.check_signals().err()).flatten();
+            looked = Instant::now();
+        }
+        if signal.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    };
+    let result = allocate
+        .py()
+        .detach(|| with_dtype!(job.dtype(), S => job.run_into::<S>(bytemuck::cast_slice_mut(bytes), progress)));
+    if let Some(signal) = signal {
+        return Err(signal);
+    }
+    let fallback = result?.fallback.map(|reason| format!("{reason}; the job was run again on the CPU"));
+    Ok((out, job.warnings().iter().cloned().chain(fallback).collect()))
+}
+
+/// How many voxels from a position a sample can be and still bear on the value there, when the input is filtered for
+/// output voxels `width` wide.
+#[pyfunction]
+pub(super) fn halo(fields: Fields, width: f64) -> PyResult<usize> {
+    let options = fields.options()?;
+    options.method.check(options.edge)?;
+    let scheme = options.method.scheme();
+    // The solved splines have no end, but at these distances a sample's weight is below 1e-7.
+    let nodal = match scheme {
+        Scheme::Hermite { values: 1, .. } => 0,
+        Scheme::Hermite { .. } => crate::spline::DERIVATIVE_RADIUS,
+        Scheme::Bspline { degree: 5 } => 19,
+        Scheme::Bspline { .. } | Scheme::Quadratic { .. } => 13,
+    };
+    let filter = if width > 1.0 && !options.method.is_exact() { crate::spline::LOWPASS_RADIUS * width } else { 0.0 };
+    // A window that slides inward at a face reaches its whole length.
+    let window = if options.edge == crate::Edge::Mirror { scheme.window().div_ceil(2) } else { scheme.window() };
+    Ok((filter.ceil() as usize).saturating_add(window + nodal))
+}
