@@ -1,4 +1,23 @@
-//! Osculate resamples medical images and cuts volumes along any plane.
+//! Osculate resamples medical images and cuts volumes along any plane, with Hermite splines in SIMD code or in
+//! compute shaders. It is not a medical device.
+//!
+//! [`read`] an [`Image`], make a [`Spline`] of it, ask that for a [`Resample`], a [`Slice`] or a [`Sample`], and
+//! [`write()`] the result:
+//!
+//! ```no_run
+//! use osculate::{Options, Resample, Slice, Spline};
+//!
+//! let spline = Spline::new(osculate::read("scan/")?, &Options::new())?;
+//! osculate::write(&spline.resample(&Resample::new().spacing([1.0]))?, "even.nii.gz")?;
+//! osculate::write(&spline.slice(&Slice::new().normal([1.0, 0.5, 2.0]))?, "cut.png")?;
+//! # Ok::<(), osculate::Error>(())
+//! ```
+//!
+//! Positions are LPS millimetres, as in DICOM and ITK. Sizes, spacings and indexes are in the order x, y, z, and a
+//! voxel's centre is at its integer index. [`math`] has the interpolation theory itself, on plain numbers.
+//!
+//! The default features, `cli` and `service`, are only for the `osculate` command. A library needs neither: depend on
+//! this crate with `default-features = false`.
 
 mod backend;
 #[cfg(feature = "cli")]
