@@ -91,7 +91,7 @@ fn sample_reads_and_writes_csv_and_npy() {
     assert_eq!(output.shape(), [2, 4]);
     assert_close(output.samples(), &[68.5, 1.0, 2.0, 3.0, -1.0, 0.0, 0.0, 0.0], 1e-3, "gradient");
     done(folder.path(), "sample ramp.nii points.csv values.csv --index --method linear");
-    assert_eq!(std::fs::read_to_string(folder.path().join("values.csv")).unwrap(), "68.5\n0\n");
+    assert_eq!(std::fs::read_to_string(folder.path().join("values.csv")).unwrap(), "68.5\n0.0\n");
 }
 
 #[test]

@@ -191,9 +191,9 @@ impl Strip {
         let lower = p + q <= 1.0 + DIAGONAL_MARGIN;
         let corners = [0, 1, 2, 3].map(|corner| {
             let (i, j) = (x.first() + 3 * (corner % 2), y.first() + 3 * (corner / 2));
-            let counts = corner != if lower { 3 } else { 0 }
-                && (!x.is_on_node() || i == x.own())
-                && (!y.is_on_node() || j == y.own());
+            // On an edge of the cell, a hole that is off that edge does not matter.
+            let is_off = x.is_on_node() && i != x.own() || y.is_on_node() && j != y.own();
+            let counts = corner != if lower { 3 } else { 0 } && !(is_off && self.at([i, j, 0]).is_nan());
             let value =
                 |(a, b): (usize, usize)| self.at([i + a, j + b, 0]) * width.powi(a as i32) * height.powi(b as i32);
             if counts { [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)].map(value) } else { [0.0; 6] }

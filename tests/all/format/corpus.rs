@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 /// What the message must say for each case that has to be refused.
 const CAUSES: [(&str, &str); 3] =
-    [("dicom_not_an_image", "pixel"), ("dicom_truncated", "cut short"), ("series_mr_rotating_views", "orientation")];
+    [("dicom_not_an_image", "pixel"), ("dicom_truncated", "truncated"), ("series_mr_rotating_views", "orientation")];
 
 #[test]
 fn every_case_is_read_rightly_or_refused_clearly() {
