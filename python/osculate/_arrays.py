@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 
-_TYPES = {
+_TYPES: dict[str, np.dtype[Any]] = {
     "u8": np.dtype(np.uint8),
     "i8": np.dtype(np.int8),
     "u16": np.dtype(np.uint16),
@@ -71,7 +71,7 @@ def to_engine(array: Array) -> Array:
 
 def floats(values: ArrayLike, name: str) -> Array:
     """The values as a C-order array of float64."""
-    return np.require(as_array(values, name), np.float64, "CA")
+    return np.require(as_array(values, name), np.float64, ["C", "A"])
 
 
 def store(values: Array, out: Array) -> None:
@@ -79,7 +79,8 @@ def store(values: Array, out: Array) -> None:
     if out.dtype.kind in "iu" and values.dtype.kind == "f":
         limits = np.iinfo(out.dtype)
         np.rint(np.nan_to_num(values, copy=False), out=values)
-        values.clip(limits.min, np.nextafter(float(limits.max), 0), out=values)
+        # The greatest 64-bit integers have no float of their own, and would round up and wrap.
+        values.clip(limits.min, limits.max - (2047 if out.itemsize == 8 else 0), out=values)
     np.copyto(out, values, casting="unsafe")
 
 
@@ -101,7 +102,7 @@ class Output:
                 raise ValueError(f"a NaN fill cannot be stored as {self.dtype}; set dtype to float32")
         return fields
 
-    def allocate(self, shape: list[int], code: str) -> Array:
+    def allocate(self, shape: Sequence[int], code: str) -> Array:
         out, dtype = self.out, np.dtype(code)
         if out is not None:
             wanted = dtype if self.dtype is None else native(self.dtype)

@@ -1,5 +1,6 @@
 """Resampling, slicing and sampling."""
 
+import functools
 import operator
 import os
 from collections.abc import Mapping, Sequence
@@ -61,6 +62,7 @@ class Spline:
     """
 
     __module__ = "osculate"
+    _warns = True
 
     def __init__(
         self,
@@ -99,8 +101,16 @@ class Spline:
                 raise ValueError(f"the derivative {order} has the shape {values.shape}, and the image {array.shape}")
             supplied.append(((*order, 0)[:3], to_engine(values)))
         samples = to_engine(array)
-        self._native = _native.Spline(samples, self._image._layout, self._options, supplied)
+        self._start = functools.partial(_native.Spline, samples, self._image._layout, self._options, supplied)
+        self._started, self._process = self._start(), os.getpid()
         self._dtype, self._inputs = native(array.dtype), [samples, *(values for _, values in supplied)]
+
+    @property
+    def _engine(self) -> _native.Spline:
+        # A forked child starts afresh, since a thread that it did not inherit may have held one of the cache's locks.
+        if self._process != os.getpid():
+            self._started, self._process = self._start(), os.getpid()
+        return self._started
 
     def resample(self, **options: Unpack[ResampleOptions]) -> Image:
         """The image on another grid. The options are those of `osculate.resample`, for x, y and z."""
@@ -114,7 +124,7 @@ class Spline:
         if isinstance(transform, Image):
             field = to_engine(transform._array)
             fields["transform"], inputs = (field, transform._layout), [*inputs, field]
-        return self._make_image(self._native.resample, fields, inputs)
+        return self._make_image(self._engine.resample, fields, inputs)
 
     def slice(
         self,
@@ -163,7 +173,7 @@ class Spline:
         fields: dict[str, Any] = dict(locals())
         if path is not None and not isinstance(path, str | os.PathLike):
             fields["path"] = _rows(path, "path")
-        return self._make_image(self._native.slice, fields, self._inputs)
+        return self._make_image(self._engine.slice, fields, self._inputs)
 
     def sample(
         self,
@@ -191,7 +201,7 @@ class Spline:
         rows = _rows(points, "points")
         output = Output(None if dtype is None else as_dtype(dtype), out, [*self._inputs, rows])
         fields = {"points": rows, "index": index, "gradient": gradient, "fill": fill, "clamp": clamp}
-        warn(self._native.sample(output.with_type(fields), output.allocate))
+        warn(self._engine.sample(output.with_type(fields), output.allocate))
         return output.result()
 
     def _make_image(self, run: Any, fields: dict[str, Any], inputs: Sequence[Array]) -> Image:
@@ -202,7 +212,8 @@ class Spline:
         if dtype is not None or (default is not None and default != inputs[0].dtype):
             output.with_type(fields)
         layout, warnings = run(fields, output.allocate)
-        warn(warnings)
+        if warnings and self._warns:
+            warn(warnings)
         return Image._of(output.result(), layout)
 
     def __getstate__(self) -> tuple[Image, dict[str, Any], dict[tuple[int, ...], Array]]:

@@ -6,7 +6,7 @@ OSCULATE_BIN names the command; by default it is target/debug/osculate.
 import os
 import subprocess
 import sys
-from datetime import datetime, timezone
+from datetime import UTC, datetime
 from pathlib import Path
 
 import nibabel
@@ -15,7 +15,7 @@ import pydicom
 import pytest
 import SimpleITK as sitk
 from pydicom.data import get_testdata_file
-from pydicom.pixels import apply_color_lut, apply_modality_lut
+from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from pydicom.valuerep import format_number_as_ds
 
@@ -142,7 +142,7 @@ def test_output_is_derived_and_opens_beside_its_source(tmp_path, output):
         assert ds.ImageType[0] == "DERIVED" and ds.SeriesInstanceUID != sources[0].SeriesInstanceUID
         assert ds.file_meta.MediaStorageSOPInstanceUID == ds.SOPInstanceUID and ds.SOPInstanceUID.is_valid
         made = datetime.strptime(f"{ds.ContentDate}{ds.ContentTime}Z", "%Y%m%d%H%M%S%z")
-        assert 0 <= (datetime.now(timezone.utc) - made).total_seconds() < 3600
+        assert 0 <= (datetime.now(UTC) - made).total_seconds() < 3600
         assert (ds.SOPClassUID == CTImageStorage) == output.endswith("/")
         for keyword in ["PatientName", "PatientID", "StudyInstanceUID", "StudyDate", "FrameOfReferenceUID", "Modality"]:
             assert ds.get(keyword) == sources[0].get(keyword)
@@ -223,8 +223,8 @@ def test_the_spline_does_not_swing_beside_a_wide_gap(tmp_path):
 BY_PYDICOM = {
     0: "ExplVR_BigEnd MR_small_RLE MR_small_padded SC_rgb_rle_16bit_2frame SC_rgb_rle_32bit SC_rgb_small_odd_big_endian"
     " examples_overlay examples_palette image_dfl examples_jpeg2k",
-    1: "SC_jpeg_no_color_transform SC_rgb_jpeg_app14_dcmd SC_rgb_dcmtk_+eb+cr SC_rgb_dcmtk_+eb+cy+s2 SC_rgb_small_odd_jpeg"
-    " SC_ybr_full_422_uncompressed JPEG2000 693_J2KI",
+    1: "SC_jpeg_no_color_transform SC_rgb_jpeg_app14_dcmd SC_rgb_dcmtk_+eb+cr SC_rgb_dcmtk_+eb+cy+s2"
+    " SC_rgb_small_odd_jpeg SC_ybr_full_422_uncompressed JPEG2000 693_J2KI",
 }
 BY_SIMPLEITK = {
     0: "JPEGLSNearLossless_08 JPEGLSNearLossless_16 MR_small_jpeg_ls_lossless SC_rgb_jls_lossy_line"

@@ -1,0 +1,29 @@
+"""The examples of docs/python.md, run in order in a folder that has the files they name."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import zarr
+from support import noise, oblique
+
+import osculate
+
+PAGE = Path(__file__).parents[2] / "docs/python.md"
+
+
+def test_the_examples_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    scan = osculate.Image(noise((20, 40, 40), "i2"), affine=oblique())
+    osculate.write(scan, "scan.nii.gz")
+    osculate.write(osculate.Image(scan.array > 0, affine=scan.affine), "mask.nii.gz")
+    zarr.create_array("volume.zarr", data=scan.array, chunks=(10, 20, 20))
+
+    text, names = PAGE.read_text(encoding="utf-8"), {"__name__": "__main__"}
+    for example in re.finditer(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        # The blank lines make a traceback point at the page's own line.
+        exec(compile("\n" * text.count("\n", 0, example.start(1)) + example[1], PAGE, "exec"), names)
+
+    assert osculate.read("even.nii.gz").array.shape == (34, 44, 32) and osculate.read("cut.png").array.any()
+    wanted = osculate.resample(scan.array, scale=(2, 1, 1))
+    assert np.abs(zarr.open_array("finer.zarr")[...] - wanted).max() <= 1
