@@ -33,6 +33,8 @@ struct Inner {
     message: String,
     parameter: Option<&'static str>,
     io: Option<std::io::ErrorKind>,
+    /// For a file that was refused for the caller's `max_bytes`: the least that would have let the reading go on.
+    cap_needed: Option<u64>,
 }
 
 impl Error {
@@ -52,7 +54,7 @@ impl Error {
     }
 
     pub(crate) fn new(kind: ErrorKind, message: impl fmt::Display) -> Self {
-        Self(Box::new(Inner { kind, message: message.to_string(), parameter: None, io: None }))
+        Self(Box::new(Inner { kind, message: message.to_string(), parameter: None, io: None, cap_needed: None }))
     }
 
     pub(crate) fn usage(parameter: &'static str, message: impl fmt::Display) -> Self {
@@ -75,6 +77,17 @@ impl Error {
     pub(crate) fn blame(mut self, parameter: &'static str) -> Self {
         self.0.parameter = Some(parameter);
         self
+    }
+
+    /// Says what `max_bytes` would have been enough.
+    pub(crate) fn needing_cap(mut self, bytes: Option<u64>) -> Self {
+        self.0.cap_needed = bytes;
+        self
+    }
+
+    #[cfg(feature = "service")]
+    pub(crate) fn cap_needed(&self) -> Option<u64> {
+        self.0.cap_needed
     }
 
     /// Puts what was being done in front of the message.

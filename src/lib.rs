@@ -36,6 +36,8 @@ mod plan;
 #[cfg(feature = "python")]
 mod python;
 mod repair;
+#[cfg(feature = "service")]
+mod service;
 mod spline;
 
 pub use backend::{Backend, Report};

@@ -65,6 +65,13 @@ pub(super) enum Command {
     /// Time each method on each backend, and check them against the reference
     #[command(after_help = "Examples:\n  osculate bench\n  osculate bench brain.nii.gz --method hermite5 --json")]
     Bench(Bench),
+    /// Keep volumes ready, and serve slices and a viewer over HTTP
+    #[cfg(feature = "service")]
+    #[command(after_help = "Examples:
+  osculate serve
+  osculate serve scan/ brain.nii.gz
+  osculate serve --listen 0.0.0.0:8080 --token-file token.txt --data volumes/")]
+    Serve(super::serve::Serve),
 }
 
 /// A parser that lists a keyword's spellings in the help.
@@ -73,21 +80,23 @@ macro_rules! words {
         PossibleValuesParser::new(<$type>::WORDS).try_map(|word| word.parse::<$type>())
     };
 }
+#[cfg(feature = "service")]
+pub(super) use words;
 
-fn list<T: FromStr>(text: &str) -> Result<Vec<T>, String> {
+pub(crate) fn list<T: FromStr>(text: &str) -> Result<Vec<T>, String> {
     let kind = if "0.5".parse::<T>().is_ok() { "number" } else { "whole number" };
     text.split(',')
         .map(|item| item.trim().parse().map_err(|_| format!("{item:?} is not a {kind}; separate numbers with commas")))
         .collect()
 }
 
-fn array<T: FromStr, const N: usize>(text: &str) -> Result<[T; N], String> {
+pub(crate) fn array<T: FromStr, const N: usize>(text: &str) -> Result<[T; N], String> {
     list(text)?
         .try_into()
         .map_err(|items: Vec<T>| format!("it takes {N} numbers with commas between them, not {}", items.len()))
 }
 
-fn ranges(text: &str) -> Result<Vec<Range<usize>>, String> {
+pub(crate) fn ranges(text: &str) -> Result<Vec<Range<usize>>, String> {
     let range = |item: &str| {
         item.split_once(':').and_then(|(start, end)| Some(start.trim().parse().ok()?..end.trim().parse().ok()?))
     };

@@ -1,12 +1,14 @@
 //! The `osculate` command: a thin face on the library.
 
-mod arguments;
+pub(crate) mod arguments;
 mod bench;
 mod compare;
 mod demo;
 mod files;
 mod jobs;
 mod labels;
+#[cfg(feature = "service")]
+mod serve;
 
 use crate::{ErrorKind, Result};
 use arguments::{Command, CommandLine};
@@ -30,6 +32,8 @@ pub fn run_command() -> ExitCode {
         Command::Repair(arguments) => files::repair(&arguments, console),
         Command::Compare(arguments) => compare::run(&arguments, console),
         Command::Bench(arguments) => bench::run(&arguments, console),
+        #[cfg(feature = "service")]
+        Command::Serve(arguments) => serve::run(arguments, console),
     };
     match result {
         Ok(()) => ExitCode::SUCCESS,

@@ -124,10 +124,12 @@ impl<'a> Collection<'a> {
             self.reading.options.max_bytes.map_or(MAX_UNPACKED, |cap| cap.saturating_mul(2).saturating_add(1 << 20));
         let limit = cap.min(length.saturating_mul(MAX_INFLATION));
         if total > limit {
+            let cap_needed = (total <= length.saturating_mul(MAX_INFLATION)).then_some(total / 2);
             let [length, total, limit] = [length, total, limit].map(|bytes| memory::describe(bytes as f64));
             return Err(Error::too_large(format!(
                 "the zip is too large: its {length} claim to unpack to {total}, and the limit is {limit}"
-            )));
+            ))
+            .needing_cap(cap_needed));
         }
         entries.sort_by(|a, b| a.0.cmp(&b.0));
         let (names, entries) = entries.into_iter().unzip();

@@ -44,6 +44,8 @@ pub(crate) use kind::{Format, caveat, check};
 pub(crate) use points::{check_values_path, write_values};
 pub(crate) use reading::{MAX_AXIS, Reading};
 pub(crate) use rescale::{Rescale, rescale};
+#[cfg(feature = "service")]
+pub(crate) use transform::field as displacement_field;
 pub(crate) use transform::read_transform_tracked;
 #[cfg(feature = "python")]
 pub(crate) use {dicom::saved as saved_dicom, nifti::saved as saved_nifti};

@@ -78,7 +78,8 @@ impl<'a> Reading<'a> {
                 "the image is too large: it decodes to {}, and the limit is {}",
                 memory::describe(bytes),
                 memory::describe(cap as f64)
-            ))),
+            ))
+            .needing_cap(Some(bytes as u64))),
             _ => Ok(()),
         }
     }

@@ -73,7 +73,7 @@ fn matrix(width: usize, values: &[f64]) -> Result<Transform> {
     Transform::affine(rows).map_err(Error::format)
 }
 
-fn field(mut image: Image) -> Result<Transform> {
+pub(crate) fn field(mut image: Image) -> Result<Transform> {
     if nifti::holds_ras_displacements(&image) {
         let mut values = image.samples().to_vec::<f64>();
         for vector in values.chunks_mut(image.channels()) {

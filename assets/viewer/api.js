@@ -1,0 +1,133 @@
+// The service's routes. Paths are relative, so that the viewer works under a proxy's prefix.
+
+import { converse, element, input } from "./dom.js";
+
+/**
+ * @typedef {object} Volume
+ * @property {string} id
+ * @property {string} name
+ * @property {string | null} format None for the phantom.
+ * @property {string | null} series
+ * @property {string | null} axes
+ * @property {number[]} size
+ * @property {number} channels
+ * @property {number} frames
+ * @property {string} dtype
+ * @property {string} geometry
+ * @property {string | null} orientation None where the file gives no place in the patient.
+ * @property {number[]} spacing
+ * @property {number[][]} affine
+ * @property {number[][]} [slice_positions]
+ * @property {number[]} center
+ * @property {number | null} min
+ * @property {number | null} max
+ * @property {number[] | null} picture_window
+ * @property {string[]} warnings
+ */
+
+/**
+ * @typedef {object} Series
+ * @property {string} uid
+ * @property {number | null} number
+ * @property {string} modality
+ * @property {string} description
+ * @property {number[]} size
+ * @property {string | null} problem
+ */
+
+/** A refusal by the server. */
+export class Problem extends Error {
+  /**
+   * @param {number} status
+   * @param {{detail?: string, series?: Series[]} | null} body None if it came from a proxy.
+   */
+  constructor(status, body) {
+    super(body?.detail ?? `the server answered ${status}`);
+    this.series = body?.series ?? [];
+  }
+}
+
+const UNREACHABLE = "the server cannot be reached";
+
+/** @type {Promise<void> | null} */
+let asking = null;
+
+/** @returns {Record<string, string>} */
+function credentials() {
+  const token = sessionStorage.getItem("token");
+  return token ? { Authorization: `Bearer ${token}` } : {};
+}
+
+/** The token stays in this tab, and never goes in the URL. */
+async function askForToken() {
+  element("token-refused").hidden = !sessionStorage.getItem("token");
+  await converse("token-dialog");
+  sessionStorage.setItem("token", input("token").validity.valid ? input("token").value.trim() : "");
+  input("token").value = "";
+  asking = null;
+}
+
+/**
+ * Fetches, asking for the token if need be, and trying again while the server is busy.
+ * @param {string} path
+ * @param {RequestInit} options
+ */
+async function call(path, options = {}) {
+  for (let refusals = 0; ;) {
+    const headers = { ...options.headers, ...credentials() };
+    // Patients' images have no business in the browser's cache.
+    const response = await fetch(path, { ...options, headers, cache: "no-store" }).catch(() => {
+      throw new Error(UNREACHABLE);
+    });
+    if (response.ok) return response;
+    const body = await response.json().catch(() => null);
+    if (response.status === 401) await (asking ??= askForToken());
+    else if (response.status === 503 && ++refusals < 5) await new Promise((resolve) => setTimeout(resolve, 1000));
+    else throw new Problem(response.status, body);
+  }
+}
+
+/** @type {() => Promise<Volume[]>} */
+export const listVolumes = async () => (await call("v1/volumes")).json();
+
+/** @type {(id: string) => Promise<Response>} */
+export const deleteVolume = (id) => call(`v1/volumes/${id}`, { method: "DELETE" });
+
+/** @type {(id: string, options: Record<string, string>, signal?: AbortSignal) => Promise<Response>} */
+export const slice = (id, options, signal) =>
+  call(`v1/volumes/${id}/slice?${new URLSearchParams(options)}`, { signal });
+
+/**
+ * The value of each channel at the request's one point.
+ * @param {string} id
+ * @param {object} request
+ * @returns {Promise<(number | null)[]>}
+ */
+export async function sample(id, request) {
+  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
+  return (await (await call(`v1/volumes/${id}/sample`, options)).json()).values.flat(2);
+}
+
+/**
+ * Gives null if it was cancelled. Unlike fetch, XMLHttpRequest tells its progress.
+ * @param {Blob | FormData} body
+ * @param {Record<string, string>} options
+ * @param {(share: number) => void} progress
+ * @param {AbortSignal} signal
+ * @returns {Promise<Volume | null>}
+ */
+export function upload(body, options, progress, signal) {
+  return new Promise((resolve, reject) => {
+    const request = new XMLHttpRequest();
+    request.open("POST", `v1/volumes?${new URLSearchParams(options)}`);
+    request.responseType = "json";
+    for (const [name, value] of Object.entries(credentials())) request.setRequestHeader(name, value);
+    request.upload.onprogress = (event) => progress(event.loaded / event.total);
+    request.onload = () =>
+      request.status === 201 ? resolve(request.response) : reject(new Problem(request.status, request.response));
+    request.onerror = () => reject(new Error(UNREACHABLE));
+    request.onabort = () => resolve(null);
+    signal.addEventListener("abort", () => request.abort());
+    request.send(body);
+  });
+}
