@@ -16,7 +16,7 @@ def test_a_killed_worker_changes_nothing(tmp_path):
     import cluster
 
     source, calm, disturbed = (tmp_path / name for name in ["in.zarr", "calm.zarr", "disturbed.zarr"])
-    cluster.write_noise(source, (128, 192, 192), 32)
+    cluster.write_noise(source, (240, 96, 96), 48)
     with cluster.start_cluster() as workers, Client(workers) as client:
         first = cluster.resample(client, source, calm, kill=False)
         second = cluster.resample(client, source, disturbed, kill=True)
