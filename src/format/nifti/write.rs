@@ -27,7 +27,9 @@ pub(in crate::format) fn write_pair(image: &Image) -> Result<(Vec<u8>, Samples)>
 
 /// The channels that lie side by side in the file: those of RGB and RGBA. Others are the fifth axis.
 fn colors(image: &Image) -> usize {
-    let color = image.channels() == 3 || image.metadata().alpha;
+    // The intents from a general matrix to a quaternion describe a fifth axis. ITK overruns its buffer if there is none.
+    let vectors = Kept::of(image).is_some_and(|kept| (1004.0..=1010.0).contains(&kept.intent_code));
+    let color = (image.channels() == 3 || image.metadata().alpha) && !vectors;
     if color && datatype(image.dtype(), image.channels()).is_some() { image.channels() } else { 1 }
 }
 
