@@ -2,6 +2,7 @@
 
 import inspect
 import itertools
+import os
 import traceback
 import warnings
 from collections.abc import Iterable, Sequence
@@ -27,8 +28,16 @@ _NAMES = {dtype: name for name, dtype in _TYPES.items()}
 
 def as_array(values: ArrayLike, name: str = "the array") -> Array:
     """The values as an array of real numbers, with no copy if they are one."""
-    if type(values) is not np.ndarray and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values, which would be read as data; use its filled(np.nan)")
+    if type(values) is not np.ndarray:
+        if np.ma.is_masked(values):
+            raise ValueError(f"{name} has masked values, which would be read as data; use its filled(np.nan)")
+        if isinstance(values, str | os.PathLike):
+            raise ValueError(f"{name} must hold real numbers, not be {values!r}; osculate.read() opens a file")
+        # NumPy would take a SimpleITK image's values and drop its geometry.
+        if hasattr(values, "GetSpacing"):
+            raise ValueError(f"{name} is an image of another library; see osculate.Image.from_simpleitk()")
+        if hasattr(values, "dataobj"):
+            raise ValueError(f"{name} is an image of another library; see osculate.Image.from_nibabel()")
     array = np.asarray(values)
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} must hold real numbers, not {array.dtype}")

@@ -174,6 +174,8 @@ def slice(
 
 
 def _as_dask(array: Any) -> da.Array:
+    if isinstance(array, Image):
+        raise ValueError("an Image would lose its geometry here; give its array, and to slice its affine too")
     lazy: da.Array = da.asarray(array)
     if np.isnan(lazy.shape).any():
         raise ValueError("the array's chunk sizes are unknown; call its compute_chunk_sizes() first")

@@ -2,7 +2,7 @@
 
 use super::request::{at_most_one, positive};
 use super::{Affine, Align, AlignedAxis, Bounds, Map, Mode, Orientation, Placed, Plan, Resample, aligned, warp};
-use crate::{Error, Geometry, Grid, Method, Result, memory};
+use crate::{Error, Geometry, Grid, Method, Result};
 use glam::{DAffine3, DMat3, DVec3};
 use std::ops::Range;
 
@@ -82,7 +82,7 @@ pub(crate) fn check_size(size: [usize; 3], fits: &dyn Fn([usize; 3]) -> Result<(
         Some(count) => Err(Error::too_large(format!(
             "the output is too large: {count} voxels along one axis, and the limit is {LONGEST_AXIS}"
         ))),
-        None => memory::checked_len(&size, 1).map(drop),
+        None => Ok(()),
     }
 }
 

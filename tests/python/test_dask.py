@@ -90,6 +90,16 @@ def test_resample_is_lazy_local_and_evenly_chunked():
     assert len(seen) == 8
 
 
+def test_a_volume_of_petabytes_can_be_planned_and_read_in_part():
+    # Only the last chunk is ever made.
+    corner = noise((40, 40, 40))
+    volume = da.map_blocks(lambda: corner, chunks=((99_960, 40),) * 3, meta=corner[:0, :0, :0])
+    lazy = osculate.dask.resample(volume, scale=2, chunks=((199_970, 30),) * 3)
+    assert_matches(lazy.blocks[1, 1, 1].compute(), osculate.resample(corner, scale=2)[50:, 50:, 50:], corner)
+    cut = osculate.dask.slice(volume, point=(99_988,) * 3, normal=(1, 2, 3), size=(12, 12)).compute()
+    assert_matches(cut, osculate.Spline(corner).slice((28,) * 3, (1, 2, 3), size=(12, 12)).array, corner)
+
+
 def test_different_requests_do_not_share_results():
     array = da.from_array(noise((30, 30)), 15)
     requests = [{}, {"method": "linear"}, {"align": "centers"}, {"edge": "extrapolate"}]
@@ -156,5 +166,7 @@ def test_wrong_requests_fail_before_any_task():
             osculate.dask.resample(array, **options)
     with pytest.raises(ValueError, match="unknown"):
         osculate.dask.resample(array[array[:, 0, 0] > 0], scale=2)
+    with pytest.raises(ValueError, match="geometry"):
+        osculate.dask.slice(osculate.Image(np.ones((3, 3, 3)), spacing=2), plane="axial")
     with pytest.raises(ValueError, match="NaN"):
         osculate.dask.slice(array.astype("i2"), plane="axial", fill=np.nan)
