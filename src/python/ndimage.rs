@@ -52,6 +52,8 @@ impl Boundary {
             Mode::Nearest => x.clamp(-pad, last + pad),
             _ if last == 0.0 => 0.0,
             Mode::Reflect => zigzag(x + 0.5, last + 1.0) - 0.5,
+            // SciPy leaves the voxel past the high end unfolded, which decides how order 0 breaks a tie there.
+            Mode::Mirror if x > 0.0 && x % (2.0 * last) < last + 1.0 => x % (2.0 * last),
             Mode::Mirror => zigzag(x, last),
         }
     }

@@ -61,6 +61,7 @@ def test_map_coordinates(cases):
         near = random.uniform(-1.5, np.add(data.shape, 0.5), (7, 30, data.ndim)).T
         compare("map_coordinates", data, near, **options)
         compare("map_coordinates", data, np.round(near).astype(int), **options)
+        compare("map_coordinates", data, random.integers(-90, 90, (data.ndim, 400)) / 2, **options)
         compare("map_coordinates", data, random.uniform(-70, 70, (data.ndim, 400)).astype("f4"), **options)
 
 
