@@ -3,7 +3,7 @@
 import { slice } from "./api.js";
 import { ask, attempt, element, make, tell } from "./dom.js";
 import { prepare } from "./overlay.js";
-import { state } from "./state.js";
+import { isFlat, state } from "./state.js";
 import { methodsOf, sliceOptions } from "./view.js";
 
 /** @import { Pane } from "./pane.js" */
@@ -81,7 +81,9 @@ async function copyCommand(current, pane) {
     .join("\n");
   try {
     await navigator.clipboard.writeText(text);
-    tell(`Copied: ${text}`);
+    tell(
+      `Copied the command${current.compare ? "s" : ""} for the ${isFlat(current.volume) ? "image" : `${pane.name} pane`}.`,
+    );
   } catch {
     // Browsers keep the clipboard from pages that are not served over TLS or from this machine.
     await ask("Copy this command", [], text);

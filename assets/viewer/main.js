@@ -20,6 +20,8 @@ function show(volume) {
   // The methods stay, for someone who is comparing them across scans.
   const methods = state &&
     ![state.method, state.compare].includes("triangle") && { method: state.method, compare: state.compare };
+  // A field that has the focus would keep the last volume's number.
+  if (document.activeElement instanceof HTMLInputElement) document.activeElement.blur();
   replace(volume ? { ...initial(volume), ...methods } : null);
 }
 
@@ -68,6 +70,7 @@ attachUploads(async (volume) => {
 select("volume").addEventListener("input", () => show(volumes.find(({ id }) => id === select("volume").value)));
 element("delete").addEventListener("click", () => attempt(deleteShown));
 element("dismiss").addEventListener("click", dismiss);
+addEventListener("keydown", ({ key }) => key === "Escape" && dismiss());
 addEventListener("hashchange", () => attempt(followLink));
 // Others may have uploaded meanwhile.
 addEventListener("focus", async () => {

@@ -95,6 +95,12 @@ function drawScaleBar(context, { scale, size: [width, height] }, unit) {
   const decade = 10 ** Math.floor(Math.log10(most));
   const length = decade * ([5, 2].find((digit) => digit * decade <= most) ?? 1);
   const [left, bottom, pixels] = [10, Math.round(height) - 10, length / scale];
+  context.save();
+  Object.assign(context, { fillStyle: "#000a", shadowBlur: 0 });
+  context.beginPath();
+  context.roundRect(left - 5, bottom - 18, pixels + 10, 23, 4);
+  context.fill();
+  context.restore();
   context.fillRect(left, bottom, pixels, 1);
   for (const x of [left, left + pixels - 1]) context.fillRect(x, bottom - 4, 1, 4);
   Object.assign(context, {

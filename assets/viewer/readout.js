@@ -3,7 +3,7 @@
 import { sample } from "./api.js";
 import { element, short } from "./dom.js";
 import { unitOf } from "./overlay.js";
-import { onChange, state } from "./state.js";
+import { isFlat, onChange, state } from "./state.js";
 import { contains, toPatient } from "./view.js";
 
 /** @import { Pane } from "./pane.js" */
@@ -27,7 +27,7 @@ function question() {
   const { volume, frame, compare, divider } = state;
   const point = pointer ? toPatient(pointer.pane.view(state), pointer.pixel) : state.point;
   const isRight = compare && pointer && pointer.pixel[0] > divider * pointer.pane.root.clientWidth;
-  const parts = point.map((value, axis) => {
+  const parts = point.slice(0, isFlat(volume) && !volume.orientation ? 2 : 3).map((value, axis) => {
     if (!volume.orientation) return `${"xyz"[axis]} ${value.toFixed(1)}`;
     return `${(value < 0 ? "RAI" : "LPS")[axis]} ${Math.abs(value).toFixed(1)}`;
   });

@@ -82,7 +82,8 @@ export function initial(volume) {
     window: volume.picture_window,
     method: "hermite3",
     compare: "",
-    divider: 0.5,
+    // In the middle it would hide the crosshair.
+    divider: 0.4,
     slab: 0,
     combine: "max",
     frame: 0,
