@@ -8,4 +8,6 @@ mod fields;
 mod format;
 mod math;
 mod repair;
+#[cfg(all(feature = "service", unix))]
+mod service;
 mod support;

@@ -1,6 +1,6 @@
 //! DICOM files, folders and zips. The corpus's cases are walked with the other formats'.
 
-mod build;
+pub mod build;
 mod damage;
 mod folders;
 mod geometry;
