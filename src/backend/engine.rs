@@ -74,6 +74,7 @@ impl Engine {
     }
 
     /// Bytes of bricks that are kept, on the host and on the device.
+    #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
         self.cpu.get().map_or(0, cpu::Cache::bytes) + self.gpu.try_lock().map_or(0, |resident| resident.bytes())
     }

@@ -60,6 +60,7 @@ impl Format {
     }
 
     /// The single-file format with this extension, such as `nii.gz` or `png`.
+    #[cfg(any(feature = "service", test))]
     pub fn from_name(name: &str) -> Result<Self> {
         let wanted = name.trim().trim_start_matches('.');
         let single = || EXTENSIONS.iter().filter(|(_, format)| format.pair(Path::new("")).is_none());
@@ -81,6 +82,7 @@ impl Format {
         asked.or_else(|| (self.is_picture() && dtype.is_none()).then(|| image.picture_window()).flatten())
     }
 
+    #[cfg(feature = "service")]
     pub fn media_type(self) -> &'static str {
         match self {
             Self::Png => "image/png",

@@ -149,6 +149,7 @@ fn write_files(image: &Image, path: &Path, format: Format, options: &WriteOption
 }
 
 /// The bytes of the file that [`write_with`] would write, for formats that are one file.
+#[cfg(any(feature = "service", test))]
 pub(crate) fn encode(image: &Image, format: Format, options: &WriteOptions) -> Result<Vec<u8>> {
     check(format, image.grid(), image.channels(), image.frames(), image.dtype())?;
     let mut bytes = Vec::new();

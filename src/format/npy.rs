@@ -86,6 +86,7 @@ fn read_header(stream: &mut Stream) -> Result<Header> {
 }
 
 /// A whole `.npy` file.
+#[cfg(any(feature = "service", test))]
 pub(crate) fn encode_array(shape: &[usize], samples: &Samples) -> Vec<u8> {
     [&header(shape, samples.dtype()), samples.as_bytes()].concat()
 }

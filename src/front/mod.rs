@@ -219,6 +219,7 @@ impl Spline {
     }
 
     /// Bytes of bricks and copies that are kept, besides the image.
+    #[cfg(feature = "service")]
     pub(crate) fn kept_bytes(&self) -> u64 {
         let premultiplied = self.premultiplied.get().and_then(Option::as_ref);
         let copy = premultiplied

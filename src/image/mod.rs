@@ -16,7 +16,9 @@ pub use window::Window;
 
 pub(crate) use grid::affine_from_rows;
 pub(crate) use metadata::Metadata;
-pub(crate) use samples::{Convert, Storage, with_dtype, write as write_samples};
+#[cfg(any(feature = "python", feature = "service"))]
+pub(crate) use samples::Storage;
+pub(crate) use samples::{Convert, with_dtype, write as write_samples};
 
 use crate::{Error, Result};
 use statistics::Statistics;

@@ -111,7 +111,7 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
             request.window = format.window_for(&volume, request.dtype, request.window);
             request.fill = request.fill.or(fill);
             let blame = if request.size.is_some() { "size" } else { "spacing" };
-            run.image(&spline.prepare(&request)?, spline.image(), format, planes(&request, &volume), blame)?
+            run.image(&spline.prepare(&*request)?, spline.image(), format, planes(&request, &volume), blame)?
         }
         Work::Resample { mut request, format, like, .. } => {
             request.window = format.window_for(&volume, request.dtype, request.window);

@@ -31,7 +31,7 @@ pub(super) struct Order {
 }
 
 pub(super) enum Work {
-    Slice { request: Slice, format: Format },
+    Slice { request: Box<Slice>, format: Format },
     Resample { request: Box<Resample>, format: Format, like: Option<Id>, field: Option<Id> },
     Sample { request: Sample, binary: bool },
 }
@@ -71,7 +71,7 @@ impl Order {
             window,
         };
         let format = given.take("format", "The reply's format; png by default.").unwrap_or(Format::Png);
-        Self::around(Work::Slice { request, format }, given)
+        Self::around(Work::Slice { request: request.into(), format }, given)
     }
 
     pub fn resample(given: &mut Parameters) -> Self {

@@ -48,6 +48,7 @@ impl Cache {
         Duration::from_nanos(self.nanoseconds.load(Ordering::Relaxed))
     }
 
+    #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
         (lock(&self.shelf).bricks.len() * 4 * self.builder.model().layout.len) as u64
     }

@@ -72,6 +72,7 @@ impl Resident {
         Ok(())
     }
 
+    #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
         self.atlas.as_ref().map_or(0, |atlas| atlas.bricks.size())
     }
