@@ -1,17 +1,13 @@
 // `nearest` and `label`, whose bricks hold the samples themselves. The twin is `cpu/exact.rs`.
 
-@group(0) @binding(1) var<storage, read> bricks: array<u32>;
-
-fn fetch(at: u32) -> vec2u {
-    if WIDE {
-        return vec2(bricks[2u * at], bricks[2u * at + 1u]);
-    }
-    return vec2(bricks[at], 0u);
+// The second word is 0 unless the values are wide.
+fn fetch(at: vec2u) -> vec2u {
+    return textureLoad(bricks, at, 0).xy;
 }
 
 // The label with the greatest weight among the corners of a cell. Of equals, the one at the highest corner that has
 // any weight wins.
-fn contract(window: u32, place: Place) -> vec2u {
+fn contract(window: vec2u, place: Place) -> vec2u {
     if TAPS.x == 1u {
         return fetch(window);
     }
@@ -20,7 +16,7 @@ fn contract(window: u32, place: Place) -> vec2u {
     for (var corner = 0u; corner < 8u; corner++) {
         let node = (vec3(7u - corner) >> vec3(0u, 1u, 2u)) & vec3(1u);
         let sides = select(0.5 - place.s, 0.5 + place.s, node == vec3(1u));
-        labels[corner] = fetch(window + dot(min(node, TAPS - 1u), part.strides.xyz));
+        labels[corner] = fetch(window + across(min(node, TAPS - 1u)));
         weights[corner] = sides.x * sides.y * sides.z;
     }
     var best = labels[0];

@@ -3,16 +3,15 @@
 // Packed bricks come here when they have holes.
 override PACKED: bool;
 
-@group(0) @binding(1) var<storage, read> bricks: array<u32>;
-
-fn offset_of(tap: vec3u) -> u32 {
+fn fetch(window: vec2u, tap: vec3u) -> u32 {
     if PACKED {
-        return dot(tap / 2u, part.strides.xyz) + dot(tap % 2u, vec3(4u, 1u, 2u));
+        let texel = textureLoad(bricks, window + vec2(tap.x, tap.y / 2u + tap.z / 2u * part.strides.z), 0);
+        return texel[tap.y % 2u + tap.z % 2u * 2u];
     }
-    return dot(tap, part.strides.xyz / VALUES);
+    return textureLoad(bricks, window + vec2(tap.x, tap.y + tap.z * (part.strides.z / VALUES.z)), 0).x;
 }
 
-fn contract(window: u32, place: Place) -> vec2u {
+fn contract(window: vec2u, place: Place) -> vec2u {
     let tables = tables_of(place);
     let live = live_taps(place);
     var wx: array<f32, TAPS.x>;
@@ -31,7 +30,7 @@ fn contract(window: u32, place: Place) -> vec2u {
             var row = 0.0;
             for (var i = 0u; i < TAPS.x; i++) {
                 let tap = vec3(i, j, k);
-                var bits = bricks[window + offset_of(tap)];
+                var bits = fetch(window, tap);
                 if HOLES {
                     bits = select(0u, bits, all(tap >= live.low) && all(tap < live.high));
                     broken |= is_hole(bits);
@@ -43,7 +42,7 @@ fn contract(window: u32, place: Place) -> vec2u {
         sum += horner(tables.z + k * TAPS.z, TAPS.z, place.s.z) * plane;
     }
     if broken {
-        return beside_hole(bricks[window + offset_of(live.own)]);
+        return beside_hole(fetch(window, live.own));
     }
     return vec2(bitcast<u32>(sum), 0u);
 }

@@ -43,11 +43,12 @@ struct Part {
     size: vec4u,
     // In `values`: the first voxel, the distance between rows and between planes, and where unfinished slabs wait.
     output: vec4u,
-    // The layout of the bricks. The fourth of `counts` is the layer's first page, and of `strides` a brick's length.
+    // The layout of the bricks. The fourth of `counts` is the layer's first page. From one slot to the next,
+    // `strides` counts texels across for x, and texels down for y and z.
     inverse_pitch: vec3f,
     pitch: vec3u,
     counts: vec4u,
-    strides: vec4u,
+    strides: vec3u,
     // Where each axis's entries begin in the tables.
     coefficients: vec3u,
     classes: vec3u,
@@ -59,6 +60,8 @@ struct Part {
     limits: vec2f,
     // What a hole counts as in a slab.
     hole: u32,
+    // For packed bricks: the first class of each axis, with a column for each power.
+    cubics: array<mat4x4f, 3>,
 }
 
 struct Class {
@@ -76,13 +79,14 @@ struct Piece {
 }
 
 @group(0) @binding(0) var<uniform> part: Part;
-// Binding 1 is the bricks and binding 7 the terms, which `contract` declares.
-@group(0) @binding(2) var<storage, read> pages: array<u32>;
-@group(0) @binding(3) var<storage, read> coefficients: array<f32>;
-@group(0) @binding(4) var<storage, read> classes: array<Class>;
-@group(0) @binding(5) var<storage, read> pieces: array<Piece>;
-@group(0) @binding(6) var<storage, read> positions: array<Point>;
-@group(0) @binding(8) var<storage, read_write> values: array<u32>;
+@group(0) @binding(1) var<storage, read> pages: array<u32>;
+@group(0) @binding(2) var<storage, read> coefficients: array<f32>;
+@group(0) @binding(3) var<storage, read> classes: array<Class>;
+@group(0) @binding(4) var<storage, read> pieces: array<Piece>;
+@group(0) @binding(5) var<storage, read> positions: array<Point>;
+// Binding 6 is the terms, which `corners.wgsl` declares.
+@group(0) @binding(7) var<storage, read_write> values: array<u32>;
+@group(0) @binding(8) var bricks: texture_2d<u32>;
 
 // Where a sample lies along each axis.
 struct Place {
@@ -145,11 +149,17 @@ fn locate(point: Point) -> Place {
     return place;
 }
 
-// The word at which a window starts among the bricks.
-fn window_of(slot: vec3u) -> u32 {
+// The texels from a slot to another.
+fn across(slots: vec3u) -> vec2u {
+    let texels = slots * part.strides;
+    return vec2(texels.x, texels.y + texels.z);
+}
+
+// The texel at which a window starts.
+fn window_of(slot: vec3u) -> vec2u {
     let brick = vec3u(vec3i((vec3f(vec3i(slot)) + 0.5) * part.inverse_pitch));
     let page = pages[part.counts.w + (brick.z * part.counts.y + brick.y) * part.counts.x + brick.x];
-    return page * part.strides.w + dot(slot - brick * part.pitch, part.strides.xyz);
+    return vec2(page & 0xFFFFu, page >> 16u) + across(slot - brick * part.pitch);
 }
 
 // Where the coefficients of each axis's first polynomial are.

@@ -2,10 +2,14 @@
 
 use crate::{Error, Result};
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{Level, f32x16, prelude::*};
+use fearless_simd::{Level, f32x4, f32x16, prelude::*};
+use std::marker::PhantomData;
 
 /// Kernels work on this many values at once, whatever the machine's vectors hold.
 pub(super) const LANES: usize = 16;
+
+/// A quarter of a vector. Shuffles that stay within these are cheap on every processor, and others are not.
+pub(super) type Block = [f32; 4];
 
 /// One cache line of floats.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -21,6 +25,11 @@ impl Lanes {
     #[inline(always)]
     pub fn store<S: Simd>(&mut self, vector: f32x16<S>) {
         vector.store_array(&mut self.0);
+    }
+
+    #[inline(always)]
+    pub fn blocks(&self) -> &[Block; 4] {
+        bytemuck::cast_ref(self)
     }
 }
 
@@ -69,29 +78,160 @@ impl InstructionSet {
     }
 }
 
-/// Takes sixteen records of `N` floats, one after another, and gives a vector for each field. For `N` = 16 that is
-/// a transposition.
+/// A vector of four blocks.
 #[inline(always)]
-pub(super) fn unzip<S: Simd, const N: usize>(mut vectors: [f32x16<S>; N]) -> [f32x16<S>; N] {
-    // Written out, because the vectors only stay in registers if no loop is left.
-    macro_rules! round {
-        ($($pair:literal)+) => {{
-            let old = vectors;
-            $(if 2 * $pair < N {
-                (vectors[$pair % N], vectors[(N / 2 + $pair) % N]) = old[2 * $pair % N].deinterleave(old[(2 * $pair + 1) % N]);
-            })+
-        }};
-    }
-    for _ in 0..N.ilog2() {
-        round!(0 1 2 3 4 5 6 7);
-    }
-    vectors
+pub(super) fn from_blocks<S: Simd>(simd: S, [a, b, c, d]: [&Block; 4]) -> f32x16<S> {
+    let low = f32x4::load_array_ref(simd, a).combine(f32x4::load_array_ref(simd, b));
+    low.combine(f32x4::load_array_ref(simd, c).combine(f32x4::load_array_ref(simd, d)))
 }
 
-/// The inverse of [`unzip`] for four fields.
 #[inline(always)]
-pub(super) fn zip<S: Simd>([a, b, c, d]: [f32x16<S>; 4]) -> [f32x16<S>; 4] {
-    let ((low_even, high_even), (low_odd, high_odd)) = (a.interleave(c), b.interleave(d));
-    let ((first, second), (third, fourth)) = (low_even.interleave(low_odd), high_even.interleave(high_odd));
+pub(super) fn to_blocks<S: Simd>(vector: f32x16<S>) -> [f32x4<S>; 4] {
+    let (low, high) = vector.split();
+    let ((a, b), (c, d)) = (low.split(), high.split());
+    [a, b, c, d]
+}
+
+/// Within each block: the even lanes of `a` and then of `b`, and likewise the odd ones.
+#[inline(always)]
+pub(super) fn unzip_blocks<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+    let simd = a.token();
+    #[cfg(target_arch = "x86_64")]
+    if let Some([even, odd]) = x86::unzip_blocks(simd.level(), a.to_array(), b.to_array()) {
+        return (f32x16::load_array(simd, even), f32x16::load_array(simd, odd));
+    }
+    let (a, b) = (to_blocks(a), to_blocks(b));
+    let [a, b, c, d] =
+        [a[0].deinterleave(b[0]), a[1].deinterleave(b[1]), a[2].deinterleave(b[2]), a[3].deinterleave(b[3])];
+    (a.0.combine(b.0).combine(c.0.combine(d.0)), a.1.combine(b.1).combine(c.1.combine(d.1)))
+}
+
+/// Transposes the 4 × 4 square that the vectors have in each block.
+#[inline(always)]
+pub(super) fn transpose_blocks<S: Simd>([a, b, c, d]: [f32x16<S>; 4]) -> [f32x16<S>; 4] {
+    let ((low_even, low_odd), (high_even, high_odd)) = (unzip_blocks(a, b), unzip_blocks(c, d));
+    let ((first, third), (second, fourth)) = (unzip_blocks(low_even, high_even), unzip_blocks(low_odd, high_odd));
     [first, second, third, fourth]
+}
+
+/// Takes a block for each lane, and gives a vector for each of their four floats.
+#[inline(always)]
+pub(super) fn columns<'a, S: Simd>(simd: S, block: impl Fn(usize) -> &'a Block) -> [f32x16<S>; 4] {
+    let mut rows = [f32x16::splat(simd, 0.0); 4];
+    for (lane, row) in rows.iter_mut().enumerate() {
+        *row = from_blocks(simd, [block(lane), block(lane + 4), block(lane + 8), block(lane + 12)]);
+    }
+    transpose_blocks(rows)
+}
+
+/// Asks for a cache line that will soon be needed. Any address will do.
+#[inline(always)]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch is a hint that reads nothing and never faults.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// Sets `out[i..i + 16]` to `vector(i)` all along `out`, which is no shorter than that.
+///
+/// With `bypass` the stores go round the caches where the machine can do so, which spares reading what they replace.
+#[inline(always)]
+pub(super) fn generate<S: Simd>(simd: S, out: &mut [f32], bypass: Option<&Bypass>, vector: impl Fn(usize) -> f32x16<S>) {
+    #[cfg(target_arch = "x86_64")]
+    if let (Some(bypass), Some(avx2)) = (bypass, simd.level().as_avx2()) {
+        return x86::generate(avx2, bypass, out, vector);
+    }
+    let (_, last) = ((simd, bypass), out.len() - LANES);
+    for first in (0..out.len().div_ceil(LANES)).map(|index| last.min(index * LANES)) {
+        vector(first).store_slice(&mut out[first..first + LANES]);
+    }
+}
+
+/// Leave for a thread to store round the caches. Nothing may touch what it has so stored until this is dropped.
+pub(super) struct Bypass(PhantomData<*const ()>);
+
+impl Bypass {
+    pub fn new() -> Self {
+        Self(PhantomData)
+    }
+}
+
+impl Drop for Bypass {
+    fn drop(&mut self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: every x86-64 processor has this fence.
+        unsafe {
+            std::arch::x86_64::_mm_sfence();
+        }
+    }
+}
+
+/// What the portable vectors cannot express.
+#[cfg(target_arch = "x86_64")]
+mod x86 {
+    use super::{Bypass, LANES};
+    use bytemuck::cast;
+    use fearless_simd::{Avx2, Level, f32x16, kernel, prelude::*};
+    use std::arch::x86_64::*;
+
+    type Floats = [f32; LANES];
+
+    #[inline(always)]
+    pub fn unzip_blocks(level: Level, a: Floats, b: Floats) -> Option<[Floats; 2]> {
+        kernel!(
+            #[inline(always)]
+            fn whole(token: Avx512, a: Floats, b: Floats) -> [Floats; 2] {
+                let (a, b) = (f32x16::load_array(token, a).into(), f32x16::load_array(token, b).into());
+                let even: f32x16<_> = _mm512_shuffle_ps::<0b10_00_10_00>(a, b).simd_into(token);
+                let odd: f32x16<_> = _mm512_shuffle_ps::<0b11_01_11_01>(a, b).simd_into(token);
+                [even.to_array(), odd.to_array()]
+            }
+        );
+        kernel!(
+            #[inline(always)]
+            fn halves(_token: Avx2, a: Floats, b: Floats) -> [Floats; 2] {
+                let ([a0, a1], [b0, b1]): ([__m256; 2], [__m256; 2]) = (cast(a), cast(b));
+                let even = [_mm256_shuffle_ps::<0b10_00_10_00>(a0, b0), _mm256_shuffle_ps::<0b10_00_10_00>(a1, b1)];
+                let odd = [_mm256_shuffle_ps::<0b11_01_11_01>(a0, b0), _mm256_shuffle_ps::<0b11_01_11_01>(a1, b1)];
+                [cast(even), cast(odd)]
+            }
+        );
+        match level {
+            Level::Avx512(token) => Some(whole(token, a, b)),
+            Level::Avx2(token) => Some(halves(token, a, b)),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn generate<S: Simd>(_: Avx2, _: &Bypass, out: &mut [f32], vector: impl Fn(usize) -> f32x16<S>) {
+        let (len, start) = (out.len(), out.as_mut_ptr());
+        let head = start.addr().wrapping_neg() % size_of::<__m256>() / size_of::<f32>();
+        let tail = head + (len - head) / LANES * LANES;
+        // SAFETY: the token vouches for the instructions, and the `Bypass` for a fence after them. All stores are
+        // inside `out`, and the wide ones aligned. The ends go round the caches too, or each would wait for its line.
+        unsafe {
+            if head > 0 {
+                for (index, value) in vector(0).to_array()[..head].iter().enumerate() {
+                    _mm_stream_si32(start.add(index).cast(), cast(*value));
+                }
+            }
+            let mut first = head;
+            while first < tail {
+                let [low, high]: [__m256; 2] = cast(vector(first).to_array());
+                _mm256_stream_ps(start.add(first), low);
+                _mm256_stream_ps(start.add(first + LANES / 2), high);
+                first += LANES;
+            }
+            if tail < len {
+                for (index, value) in vector(len - LANES).to_array()[tail + LANES - len..].iter().enumerate() {
+                    _mm_stream_si32(start.add(tail + index).cast(), cast(*value));
+                }
+            }
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! The output buffer, as many threads write runs of it at once.
 
+use super::simd::{LANES, prefetch};
 use crate::image::{Convert, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
 use crate::{DType, Scalar};
@@ -58,14 +59,19 @@ impl<'a> Sink<'a> {
         }
     }
 
-    /// Lets `make` fill the parts of a run, which it gets with their distance from the run's start.
     #[inline(always)]
-    fn store<T: Scalar>(&self, layer: usize, [x, y, z]: [usize; 3], len: usize, mut make: impl FnMut(usize, &mut [T])) {
+    fn index(&self, layer: usize, [x, y, z]: [usize; 3]) -> usize {
         let (frame, channel) =
             if self.channels == 1 { (layer, 0) } else { (layer / self.channels, layer % self.channels) };
-        let voxel = ((frame * self.size[2] + z) * self.size[1] + y) * self.size[0] + x;
-        assert!((voxel + len) * self.channels * size_of::<T>() <= self.bytes);
-        let first = self.start.cast::<T>().wrapping_add(voxel * self.channels + channel);
+        (((frame * self.size[2] + z) * self.size[1] + y) * self.size[0] + x) * self.channels + channel
+    }
+
+    /// Lets `make` fill the parts of a run, which it gets with their distance from the run's start.
+    #[inline(always)]
+    fn store<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize, mut make: impl FnMut(usize, &mut [T])) {
+        let index = self.index(layer, at);
+        assert!(len == 0 || (index + (len - 1) * self.channels) < self.bytes / size_of::<T>());
+        let first = self.start.cast::<T>().wrapping_add(index);
         let mut buffer = [std::mem::MaybeUninit::<T>::uninit(); 256];
         let mut done = 0;
         while done < len {
@@ -94,29 +100,50 @@ impl<'a> Sink<'a> {
     #[inline(always)]
     fn write_as<T: Scalar>(&self, layer: usize, runs: &[([usize; 3], usize)], mut values: &[f32]) {
         let Narrow { clamp: [low, high], black, gain, fill, hole } = self.narrow;
-        let (fill, hole) = (T::from_f64(fill), T::from_f64(hole));
+        let (fill, hole, changes) = (T::from_f64(fill), T::from_f64(hole), self.changes_values());
         for &(at, len) in runs {
-            self.store(
-                layer,
-                at,
-                len,
-                #[inline(always)]
-                |done, part: &mut [T]| {
-                    in_blocks(
-                        &values[done..],
-                        part,
-                        #[inline(always)]
-                        |value| {
-                            let raised = if value > low { value } else { low };
-                            let good = T::from_f32((if raised < high { raised } else { high } - black) * gain);
-                            let bad = if value.to_bits() == OUTSIDE.to_bits() { fill } else { hole };
-                            if value.is_nan() { bad } else { good }
-                        },
-                    );
-                },
-            );
+            self.store(layer, at, len, #[inline(always)] |done, part: &mut [T]| {
+                let values = &values[done..];
+                if !changes && !has_nan(&values[..part.len()]) {
+                    return in_blocks(values, part, #[inline(always)] |value| T::from_f32(value));
+                }
+                in_blocks(values, part, #[inline(always)] |value| {
+                    let raised = if value > low { value } else { low };
+                    let good = T::from_f32((if raised < high { raised } else { high } - black) * gain);
+                    let bad = if value.to_bits() == OUTSIDE.to_bits() { fill } else { hole };
+                    if value.is_nan() { bad } else { good }
+                });
+            });
             values = &values[len..];
         }
+    }
+
+    fn changes_values(&self) -> bool {
+        self.encoding.clamp.is_some() || self.encoding.ramp.is_some() || self.encoding.padding.is_some()
+    }
+
+    /// Whether the value of a voxel inside the image is stored just as an f32 kernel makes it, beside its neighbours.
+    pub fn is_plain(&self) -> bool {
+        self.encoding.dtype == DType::F32 && self.channels == 1 && !self.changes_values()
+    }
+
+    /// Lets a kernel fill a run of a [plain](Self::is_plain) output.
+    #[inline(always)]
+    pub fn lend(&self, layer: usize, at: [usize; 3], len: usize, mut fill: impl FnMut(&mut [f32])) {
+        self.store(layer, at, len, #[inline(always)] |_, run| fill(run));
+    }
+
+    /// Whether the start of the output will have left the caches by the time that its end is written.
+    pub fn outgrows_caches(&self) -> bool {
+        self.bytes > 24 << 20
+    }
+
+    /// Asks for the ends of a short run that will soon be written.
+    #[inline(always)]
+    pub fn prefetch(&self, layer: usize, at: [usize; 3], len: usize) {
+        let (first, size) = (self.index(layer, at), self.encoding.dtype.size());
+        prefetch(self.start.wrapping_add(first * size));
+        prefetch(self.start.wrapping_add((first + (len - 1) * self.channels) * size));
     }
 
     /// As [`write`](Self::write), for values that must stay exact. They are already settled.
@@ -170,10 +197,15 @@ impl<'a> Sink<'a> {
     }
 }
 
+#[inline(always)]
+fn has_nan(values: &[f32]) -> bool {
+    values.iter().fold(0, |found, value| found | -i32::from(value.is_nan())) != 0
+}
+
 /// `to[i] = change(from[i])`, in whole vectors even where runs are short: the last block overlaps the one before.
 #[inline(always)]
 fn in_blocks<T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
-    const BLOCK: usize = super::simd::LANES;
+    const BLOCK: usize = LANES;
     let mut start = 0;
     while start < to.len() {
         let at = start.min(to.len().saturating_sub(BLOCK));

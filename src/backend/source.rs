@@ -1,6 +1,6 @@
 //! One layer of the input, read in its stored type.
 
-use super::simd::{LANES, Lanes};
+use super::simd::{LANES, Lanes, prefetch};
 use crate::image::with_dtype;
 use crate::spline::Definition;
 use crate::{Samples, Scalar};
@@ -39,6 +39,18 @@ impl<'a> Source<'a> {
     pub fn value(&self, at: [usize; 3]) -> f64 {
         let value = self.samples.get(self.index(at));
         if self.holes.is_some_and(|padding| value == padding || !value.is_finite()) { f64::NAN } else { value }
+    }
+
+    /// Asks for rows that are too short for the processor to see them coming.
+    pub fn prefetch(&self, xs: Range<usize>, ys: Range<usize>, z: usize) {
+        let (bytes, size) = (self.samples.as_bytes().as_ptr(), self.samples.dtype().size());
+        let len = xs.len() * self.strides[0] * size;
+        for y in ys.filter(|_| len <= 512) {
+            let row = bytes.wrapping_add(self.index([xs.start, y, z]) * size);
+            for line in 0..(row.addr() % 64 + len).div_ceil(64) {
+                prefetch(row.wrapping_add(64 * line));
+            }
+        }
     }
 
     /// Converts rows of a plane to f32, with NaN for holes. Each takes `pitch` elements of `out`.

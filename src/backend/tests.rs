@@ -25,7 +25,7 @@ impl Ask {
     }
 }
 
-/// A device that binds at most 4 MiB.
+/// A device that holds at most 4 MiB in a buffer or a texture.
 fn small_device() -> Arc<gpu::Device> {
     static DEVICE: OnceLock<Arc<gpu::Device>> = OnceLock::new();
     DEVICE.get_or_init(|| Arc::new(gpu::Device::open(4 << 20).unwrap())).clone()

@@ -2,7 +2,7 @@
 
 use super::{AlignedAxis, Encoding, Mode};
 use crate::Result;
-use crate::spline::{Axis, Band, Definition, Model, Scheme, lowpass};
+use crate::spline::{Axis, Band, Definition, DERIVATIVE_RADIUS as RADIUS, Model, Row, Scheme, lowpass};
 use std::ops::Range;
 
 /// How a band's row is applied. `shaders/separable.wgsl` has the same numbers.
@@ -21,6 +21,37 @@ pub(crate) enum Rule {
 pub(crate) struct Stage {
     pub band: Band,
     pub rule: Rule,
+    pub regular: Option<Regular>,
+}
+
+/// Rows of nodal values that repeat from node to node: the sample, and then odd and even filters by turns, each of
+/// [`RADIUS`] inputs to either side.
+pub(crate) struct Regular {
+    pub rows: Range<usize>,
+    /// Rows a node.
+    pub values: usize,
+}
+
+impl Regular {
+    /// Those about the middle of a band.
+    fn find(band: &Band, values: usize) -> Option<Self> {
+        let nodes: Vec<&[Row]> = band.rows.chunks_exact(values).collect();
+        let middle = nodes.len() / 2;
+        let has_the_form = |(order, row): (usize, &Row)| {
+            let (weights, sign) = (band.weights_of(row), if order % 2 == 1 { -1.0 } else { 1.0 });
+            let mirrored = |tap: usize| (weights[RADIUS + tap] - sign * weights[RADIUS - tap]).abs() < 1e-9;
+            if order == 0 { weights == [1.0] } else { weights.len() == 2 * RADIUS + 1 && (1..=RADIUS).all(mirrored) }
+        };
+        let repeats = |&node: &usize| {
+            nodes[node].iter().zip(nodes[middle]).all(|(row, model)| {
+                row.start as usize + middle == model.start as usize + node
+                    && band.weights_of(row) == band.weights_of(model)
+            })
+        };
+        nodes.get(middle).filter(|rows| values > 1 && rows.iter().enumerate().all(has_the_form))?;
+        let (first, last) = ((0..=middle).rev().take_while(repeats).last()?, (middle..nodes.len()).take_while(repeats).last()?);
+        Some(Self { rows: first * values..(last + 1) * values, values })
+    }
 }
 
 /// The stages along one axis, in order.
@@ -43,12 +74,14 @@ impl Pass {
 
     /// The pass from samples to nodal values.
     fn nodal(axis: &Axis, holes: bool) -> Self {
-        let pass = Self { stages: Vec::new(), shift: 0 };
         if axis.line.scheme == Scheme::CONSTANT {
-            pass
-        } else {
-            pass.then(&axis.nodal, if holes { Rule::Hold } else { Rule::Sum })
+            return Self { stages: Vec::new(), shift: 0 };
         }
+        let mut pass = Self::only(&axis.nodal, if holes { Rule::Hold } else { Rule::Sum });
+        if let [stage] = &mut pass.stages[..] {
+            stage.regular = Regular::find(&stage.band, axis.line.scheme.values());
+        }
+        pass
     }
 
     fn only(band: &Band<f64>, rule: Rule) -> Self {
@@ -59,7 +92,7 @@ impl Pass {
     fn then(mut self, band: &Band<f64>, rule: Rule) -> Self {
         const LONGEST: usize = 256;
         if rule != Rule::Sum || band.rows.iter().all(|row| row.len as usize <= LONGEST) {
-            self.stages.push(Stage { band: band.narrow(), rule });
+            self.stages.push(Stage { band: band.narrow(), rule, regular: None });
             return self;
         }
         let (mut parts, mut totals) = (Band::default(), Band::default());
@@ -70,7 +103,7 @@ impl Pass {
             }
             totals.push(first, &vec![1.0; parts.rows.len() - first], first).rest = row.rest;
         }
-        self.stages.extend([parts.narrow(), totals].map(|band| Stage { band, rule }));
+        self.stages.extend([parts.narrow(), totals].map(|band| Stage { band, rule, regular: None }));
         self
     }
 }
@@ -170,5 +203,5 @@ fn limiter(cells: usize) -> Stage {
     for (cell, tap) in (0..cells).flat_map(|cell| [(cell, 0), (cell, 1), (cell, 2)]) {
         band.push(2 * cell, &[0.0; 3], 2 * cell + tap);
     }
-    Stage { band, rule: Rule::Limit }
+    Stage { band, rule: Rule::Limit, regular: None }
 }

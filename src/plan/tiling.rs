@@ -32,7 +32,9 @@ pub(crate) struct Room {
     /// Floats of scratch: what is best, and what is allowed where smaller tiles would repeat much work on halos.
     pub snug: usize,
     pub most: usize,
+    /// Outputs in all, and along x.
     pub outputs: usize,
+    pub width: usize,
     pub threads: usize,
 }
 
@@ -89,7 +91,8 @@ impl Passes {
             let unit = if axis == 0 && cut.length > 16 { 16 } else { 1 };
             Cut::new(&self.axes[axis], size[axis], cut.length.div_ceil(2).next_multiple_of(unit))
         };
-        let mut cuts = [0, 1, 2].map(|axis| Cut::new(&self.axes[axis], size[axis], size[axis]));
+        let first = [size[0].div_ceil(size[0].div_ceil(room.width)).next_multiple_of(16).min(size[0]), size[1], size[2]];
+        let mut cuts = [0, 1, 2].map(|axis| Cut::new(&self.axes[axis], size[axis], first[axis]));
         let mut halves = [0, 1, 2].map(|axis| halved(axis, cuts[axis]));
         loop {
             let with = |axis: usize| [0, 1, 2].map(|other| if other == axis { halves[axis] } else { cuts[other] });

@@ -21,6 +21,7 @@ pub(crate) use axis::Axis;
 #[cfg(test)]
 pub(crate) use axis::Class;
 pub(crate) use band::{Band, Row};
+pub(crate) use derivative::RADIUS as DERIVATIVE_RADIUS;
 pub(crate) use layout::{Form, Layout};
 pub(crate) use line::{Line, Piece, Run, TIE};
 pub(crate) use lowpass::lowpass;
@@ -28,4 +29,4 @@ pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, Scheme};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;
 #[cfg(feature = "python")]
-pub(crate) use {derivative::RADIUS as DERIVATIVE_RADIUS, lowpass::RADIUS as LOWPASS_RADIUS};
+pub(crate) use lowpass::RADIUS as LOWPASS_RADIUS;

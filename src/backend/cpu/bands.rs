@@ -1,6 +1,7 @@
 //! The separable kernel: a band's rows applied to many lines at once. Its twin is `shaders/separable.wgsl`.
 
-use crate::backend::simd::{LANES, Lanes, unzip};
+use super::derivatives;
+use crate::backend::simd::{Bypass, LANES, Lanes, columns, generate};
 use crate::plan::{Passes, Rule, Stage};
 use crate::spline::Row;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
@@ -19,6 +20,12 @@ impl Inputs<'_> {
     fn at<S: Simd>(&self, simd: S, input: usize, column: usize) -> f32x16<S> {
         self.data[(input - self.first) * self.pitch + column].load(simd)
     }
+
+    /// The same lines from the input `first` on.
+    #[inline(always)]
+    pub fn from(self, first: usize) -> Self {
+        Self { data: &self.data[(first - self.first) * self.pitch..], first, ..self }
+    }
 }
 
 /// Lines side by side, `width` vectors of them: their output `i` begins at `data[i × pitch]`.
@@ -28,30 +35,33 @@ pub(super) struct Outputs<'a> {
     pub pitch: usize,
 }
 
+impl Outputs<'_> {
+    fn skip(&mut self, rows: usize) -> Outputs<'_> {
+        Outputs { data: &mut self.data[rows * self.pitch..], width: self.width, pitch: self.pitch }
+    }
+}
+
 pub(super) fn apply(
     level: Level,
     passes: &Passes,
     stage: &Stage,
     rows: Range<usize>,
     inputs: Inputs,
-    outputs: Outputs,
+    mut outputs: Outputs,
 ) {
-    let (rows, Outputs { data, width, pitch }) = (&stage.band.rows[rows], outputs);
-    if stage.rule != Rule::Limit {
-        dispatch!(level, simd => for (index, row) in rows.iter().enumerate() {
-            let (weights, out) = (stage.band.weights_of(row), &mut data[index * pitch..][..width]);
-            let data = if row.len == 0 { &[] } else { &inputs.data[(row.start as usize - inputs.first) * inputs.pitch..] };
-            let (rest, mut column) = (row.rest * passes.fill, 0);
-            while column < width {
-                column += match width - column {
-                    1 => sum::<_, 1>(simd, weights, rest, (data, inputs.pitch), column, out),
-                    2 => sum::<_, 2>(simd, weights, rest, (data, inputs.pitch), column, out),
-                    3 => sum::<_, 3>(simd, weights, rest, (data, inputs.pitch), column, out),
-                    _ => sum::<_, 4>(simd, weights, rest, (data, inputs.pitch), column, out),
-                };
-            }
-        });
+    let folded = stage.regular.as_ref().map_or(rows.start..rows.start, |regular| {
+        let [start, end] = [regular.rows.start, regular.rows.end].map(|row| row.clamp(rows.start, rows.end));
+        if start < end {
+            derivatives::apply(level, stage, regular, start..end, inputs, outputs.skip(start - rows.start));
+        }
+        start..end
+    });
+    for part in [rows.start..folded.start, folded.end..rows.end] {
+        if stage.rule != Rule::Limit && !part.is_empty() {
+            sums(level, passes, stage, part.clone(), inputs, outputs.skip(part.start - rows.start));
+        }
     }
+    let (rows, Outputs { data, width, pitch }) = (&stage.band.rows[rows], outputs);
     if stage.rule != Rule::Sum {
         dispatch!(level, simd => for (index, row) in rows.iter().enumerate() {
             for (column, out) in data[index * pitch..][..width].iter_mut().enumerate() {
@@ -67,29 +77,83 @@ pub(super) fn apply(
     }
 }
 
-/// One row for `N` vectors of lines, from `column` on. It returns `N`.
+fn sums(level: Level, passes: &Passes, stage: &Stage, rows: Range<usize>, inputs: Inputs, outputs: Outputs) {
+    let (Outputs { data, width, pitch }, band, fill) = (outputs, &stage.band, passes.fill);
+    let rows = &band.rows[rows];
+    // Columns come outermost, so that their inputs stay in the first cache from one row to the next.
+    macro_rules! strip {
+        ($count:literal, $column:expr) => {
+            dispatch!(level, simd => for (index, row) in rows.iter().enumerate() {
+                let (weights, rest) = (band.weights_of(row), row.rest * fill);
+                let first = if row.len == 0 { 0 } else { (row.start as usize - inputs.first) * inputs.pitch };
+                let (from, out) = ((&inputs.data[first + $column..], inputs.pitch), &mut data[index * pitch + $column..][..$count]);
+                match weights.len() {
+                    4 => sum::<_, $count>(simd, &weights[..4], rest, from, out),
+                    _ => sum::<_, $count>(simd, weights, rest, from, out),
+                }
+            })
+        };
+    }
+    for column in (0..width).step_by(4) {
+        match width - column {
+            1 => strip!(1, column),
+            2 => strip!(2, column),
+            3 => strip!(3, column),
+            _ => strip!(4, column),
+        }
+    }
+}
+
+/// One row for `N` vectors of lines.
 #[inline(always)]
-fn sum<S: Simd, const N: usize>(
-    simd: S,
-    weights: &[f32],
-    rest: f32,
-    (data, pitch): (&[Lanes], usize),
-    column: usize,
-    out: &mut [Lanes],
-) -> usize {
+fn sum<S: Simd, const N: usize>(simd: S, weights: &[f32], rest: f32, (data, pitch): (&[Lanes], usize), out: &mut [Lanes]) {
     let mut sums = [f32x16::splat(simd, rest); N];
-    assert!(weights.is_empty() || (weights.len() - 1) * pitch + column + N <= data.len());
+    assert!(weights.is_empty() || (weights.len() - 1) * pitch + N <= data.len());
     for (tap, &weight) in weights.iter().enumerate() {
         for (index, sum) in sums.iter_mut().enumerate() {
             // SAFETY: the last tap's last vector is in bounds, as asserted. A check here costs a fifth of the time.
-            let input = unsafe { data.get_unchecked(tap * pitch + column + index) };
+            let input = unsafe { data.get_unchecked(tap * pitch + index) };
             *sum = input.load(simd).mul_add(weight, *sum);
         }
     }
-    for (out, sum) in out[column..column + N].iter_mut().zip(sums) {
+    for (out, sum) in out.iter_mut().zip(sums) {
         out.store(sum);
     }
-    N
+}
+
+/// Whether [`store_row`] can do a stage's rows. Longer ones are bound by their arithmetic, and gain nothing by it.
+pub(super) fn is_short(stage: &Stage) -> bool {
+    stage.rule == Rule::Sum && stage.band.rows.iter().all(|row| (1..=6).contains(&row.len))
+}
+
+/// One row, straight into an output that is at least a vector long.
+pub(super) fn store_row(level: Level, weights: &[f32], rest: f32, inputs: Inputs, out: &mut [f32], bypass: Option<&Bypass>) {
+    #[inline(always)]
+    fn taps<S: Simd, const N: usize>(simd: S, weights: &[f32], rest: f32, inputs: Inputs, out: &mut [f32], bypass: Option<&Bypass>) {
+        let (mut lines, mut factors): ([&[f32]; N], _) = ([&[]; N], [f32x16::splat(simd, 0.0); N]);
+        for tap in 0..N {
+            lines[tap] = &bytemuck::cast_slice(&inputs.data[tap * inputs.pitch..])[..out.len()];
+            factors[tap] = f32x16::splat(simd, weights[tap]);
+        }
+        let (rest, len) = (f32x16::splat(simd, rest), out.len());
+        generate(simd, out, bypass, #[inline(always)] |first| {
+            assert!(len >= LANES && first <= len - LANES);
+            let mut sum = rest;
+            for tap in 0..N {
+                sum = f32x16::from_slice(simd, &lines[tap][first..][..LANES]).mul_add(factors[tap], sum);
+            }
+            sum
+        });
+    }
+    dispatch!(level, simd => match weights.len() {
+        1 => taps::<_, 1>(simd, weights, rest, inputs, out, bypass),
+        2 => taps::<_, 2>(simd, weights, rest, inputs, out, bypass),
+        3 => taps::<_, 3>(simd, weights, rest, inputs, out, bypass),
+        4 => taps::<_, 4>(simd, weights, rest, inputs, out, bypass),
+        5 => taps::<_, 5>(simd, weights, rest, inputs, out, bypass),
+        6 => taps::<_, 6>(simd, weights, rest, inputs, out, bypass),
+        _ => unreachable!("the stage is short"),
+    });
 }
 
 #[inline(always)]
@@ -137,16 +201,19 @@ fn limit<S: Simd>(simd: S, row: &Row, inputs: Inputs, column: usize, [low, high]
 
 /// Transposes `blocks` = [down, across] squares of 16 × 16 floats. Each buffer comes with the pitch of its rows.
 pub(super) fn transpose(level: Level, blocks: [usize; 2], from: (&[Lanes], usize), to: (&mut [Lanes], usize)) {
+    let ((from, from_pitch), (to, to_pitch)) = (from, to);
     dispatch!(level, simd => for down in 0..blocks[0] {
         for across in 0..blocks[1] {
-            let mut square = [f32x16::splat(simd, 0.0); LANES];
-            let source = &from.0[down * LANES * from.1 + across..];
-            for (index, row) in square.iter_mut().enumerate() {
-                *row = source[index * from.1].load(simd);
-            }
-            let (square, target) = (unzip(square), &mut to.0[across * LANES * to.1 + down..]);
-            for index in 0..LANES {
-                target[index * to.1].store(square[index]);
+            let source = from[down * LANES * from_pitch + across..][..(LANES - 1) * from_pitch + 1].as_ptr();
+            let target = to[across * LANES * to_pitch + down..][..(LANES - 1) * to_pitch + 1].as_mut_ptr();
+            for quarter in 0..4 {
+                // SAFETY: both squares are in bounds, as sliced above.
+                unsafe {
+                    let columns = columns(simd, |row| &(*source.add(row * from_pitch)).blocks()[quarter]);
+                    for (column, vector) in columns.into_iter().enumerate() {
+                        (*target.add((4 * quarter + column) * to_pitch)).store(vector);
+                    }
+                }
             }
         }
     });

@@ -1,7 +1,7 @@
 //! Works out the nodal values of one brick, for the CPU's kernels and for the GPU's.
 
 use super::Tiler;
-use crate::backend::simd::{LANES, Lanes, scratch, zip};
+use crate::backend::simd::{LANES, Lanes, scratch, to_blocks, transpose_blocks};
 use crate::backend::source::Source;
 use crate::plan::Passes;
 use crate::spline::{Form, Model};
@@ -57,11 +57,15 @@ impl Builder {
     fn pack(&self, [even, odd]: [&[Lanes]; 2], pitch: usize, len: usize, out: &mut [f32]) {
         let stride = self.model.layout.strides[2];
         dispatch!(self.level, simd => for z in 0..even.len() / pitch / 2 {
-            for (column, out) in out[z * stride..][..4 * len].chunks_mut(4 * LANES).enumerate() {
+            for (column, out) in out[z * stride..][..4 * len].as_chunks_mut::<4>().0.chunks_mut(LANES).enumerate() {
                 let (low, high) = (2 * z * pitch + column, (2 * z + 1) * pitch + column);
-                let packed = zip([even[low].load(simd), odd[low].load(simd), even[high].load(simd), odd[high].load(simd)]);
-                for (out, vector) in out.chunks_mut(LANES).zip(packed) {
-                    if out.len() == LANES { vector.store_slice(out) } else { vector.split().0.store_slice(out) }
+                let packed = transpose_blocks([even[low].load(simd), odd[low].load(simd), even[high].load(simd), odd[high].load(simd)]);
+                let packed = [to_blocks(packed[0]), to_blocks(packed[1]), to_blocks(packed[2]), to_blocks(packed[3])];
+                let whole = out.len() == LANES;
+                for tap in 0..LANES {
+                    if whole || tap < out.len() {
+                        packed[tap % 4][tap / 4].store_array(&mut out[tap]);
+                    }
                 }
             }
         });

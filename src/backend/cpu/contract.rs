@@ -6,7 +6,7 @@
 
 use super::batch::{Batch, GROUPS};
 use crate::backend::Task;
-use crate::backend::simd::{LANES, Lanes, unzip, zip};
+use crate::backend::simd::{LANES, Lanes, columns, from_blocks, prefetch, transpose_blocks, unzip_blocks};
 use crate::plan::OUTSIDE;
 use crate::spline::{DIAGONAL_MARGIN, Form, Model, TIE};
 use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
@@ -25,6 +25,8 @@ pub(super) struct Kernel<'a> {
     padded: bool,
     /// The offset of a brick's last window.
     last: u32,
+    /// An offset in each cache line of a window, however it is aligned.
+    lines: Vec<usize>,
     /// Where each sample's window starts.
     pub windows: [[*const f32; LANES]; GROUPS],
     /// The weights of the group in hand, along each axis.
@@ -53,6 +55,7 @@ impl<'a> Kernel<'a> {
             holes: task.definition.has_holes(),
             padded: task.definition.padding().is_some() && order == [0; 3],
             last: (0..3).map(|axis| (layout.pitch[axis] - 1) * layout.strides[axis]).sum::<usize>() as u32,
+            lines: lines_of(model),
             windows: [[std::ptr::null(); LANES]; GROUPS],
             weights: [[Lanes::default(); POLYNOMIALS]; 3],
             corners: [[Lanes::default(); PAIR]; 4],
@@ -74,6 +77,15 @@ impl<'a> Kernel<'a> {
         offsets
     }
 
+    /// Asks for the windows of some groups.
+    pub fn prefetch(&self, batch: &Batch, groups: Range<usize>) {
+        for group in groups.filter(|&group| batch.inside[group] != 0) {
+            for window in self.windows[group] {
+                self.lines.iter().for_each(|&offset| prefetch(window.wrapping_add(offset)));
+            }
+        }
+    }
+
     /// Works out the values of some groups.
     ///
     /// # Safety
@@ -86,7 +98,10 @@ impl<'a> Kernel<'a> {
                     let (inside, outside) = (batch.inside[$group], f32x16::splat($simd, OUTSIDE));
                     // SAFETY: the caller's promise.
                     let values = if inside == 0 { outside } else { unsafe { $values } };
-                    self.values[$group].store(mask32x16::from_bitmask($simd, inside.into()).select(values, outside));
+                    self.values[$group].store(match inside {
+                        u16::MAX => values,
+                        _ => mask32x16::from_bitmask($simd, inside.into()).select(values, outside),
+                    });
                 })
             };
         }
@@ -145,29 +160,31 @@ impl<'a> Kernel<'a> {
         for (pair, blocks) in blocks.iter_mut().enumerate() {
             let (y, z) = (pair % 2 * 2, pair / 2 * 2);
             let (y0, y1, z0, z1) = (wy[y].load(simd), wy[y + 1].load(simd), wz[z].load(simd), wz[z + 1].load(simd));
-            let zipped = zip([y0 * z0, y1 * z0, y0 * z1, y1 * z1]);
-            for quarter in 0..4 {
-                blocks[quarter].store(zipped[quarter]);
+            let products = transpose_blocks([y0 * z0, y1 * z0, y0 * z1, y1 * z1]);
+            for index in 0..4 {
+                blocks[index].store(products[index]);
             }
         }
         // Read back from memory, a block is broadcast by the load itself, which leaves the shuffle units free.
-        let blocks: &[[[f32; 4]; LANES]; 4] = bytemuck::cast_ref(std::hint::black_box(&blocks));
-        let mut quarters = [f32x16::splat(simd, 0.0); 4];
+        let (blocks, mut quarters) = (std::hint::black_box(&blocks), [Lanes::default(); 4]);
         for (quarter, result) in quarters.iter_mut().enumerate() {
             let mut sums = [f32x16::splat(simd, 0.0); 4];
             for (index, sum) in sums.iter_mut().enumerate() {
-                let lane = 4 * quarter + index;
+                let window = self.windows[group][4 * quarter + index];
                 for (pair, offset) in [0, row, plane, row + plane].into_iter().enumerate() {
                     // SAFETY: this is the window of a packed brick.
-                    let values: f32x16<S> = unsafe { load(simd, self.windows[group][lane], offset) };
-                    let weights = f32x16::block_splat(f32x4::load_array_ref(simd, &blocks[pair][lane]));
+                    let values: f32x16<S> = unsafe { load(simd, window, offset) };
+                    let weights = f32x16::block_splat(f32x4::load_array_ref(simd, &blocks[pair][index].blocks()[quarter]));
                     *sum = if pair == 0 { values * weights } else { values.mul_add(weights, *sum) };
                 }
             }
-            *result = add_pairs(add_pairs(sums[0], sums[1]), add_pairs(sums[2], sums[3]));
+            result.store(add_pairs(add_pairs(sums[0], sums[1]), add_pairs(sums[2], sums[3])));
         }
-        let [a, b, c, d] = unzip(quarters);
-        a.mul_add(wx[0].load(simd), b * wx[1].load(simd)) + c.mul_add(wx[2].load(simd), d * wx[3].load(simd))
+        let ([a, b, c, d], mut total) = (quarters.each_ref().map(Lanes::blocks), f32x16::splat(simd, 0.0));
+        for tap in 0..4 {
+            total = from_blocks(simd, [&a[tap], &b[tap], &c[tap], &d[tap]]).mul_add(wx[tap].load(simd), total);
+        }
+        total
     }
 
     /// A window is a short row along x for each tap along y and z. It is read `N` floats, one `V`, at a time.
@@ -185,7 +202,7 @@ impl<'a> Kernel<'a> {
         let ([wx, wy, wz], [row, plane]) = (&self.weights, self.model.layout.tap_strides);
         let mut total = f32x16::splat(simd, 0.0);
         for first in (0..taps[0].div_ceil(N)).map(|chunk| chunk * N) {
-            let mut sums = [Lanes::default(); N];
+            let mut sums = [[0.0; N]; LANES];
             for lane in 0..LANES {
                 let mut sum = V::splat(simd, 0.0);
                 for k in 0..taps[2] {
@@ -197,17 +214,15 @@ impl<'a> Kernel<'a> {
                     }
                     sum = part.mul_add(wz[k].0[lane], sum);
                 }
-                sum.store_slice(&mut bytemuck::cast_slice_mut(&mut sums)[lane * N..][..N]);
+                sum.store_slice(&mut sums[lane]);
             }
-            let mut columns = [total; N];
-            for index in 0..N {
-                columns[index] = sums[index].load(simd);
-            }
-            // Columns past the window are left out, and so is any hole in them.
-            let columns = unzip(columns);
-            for index in 0..N {
-                if first + index < taps[0] {
-                    total = columns[index].mul_add(wx[first + index].load(simd), total);
+            for block in 0..N / 4 {
+                let columns = columns(simd, |lane| &sums[lane].as_chunks().0[block]);
+                // Columns past the window are left out, and so is any hole in them.
+                for (tap, column) in (first + 4 * block..).zip(columns) {
+                    if tap < taps[0] {
+                        total = column.mul_add(wx[tap].load(simd), total);
+                    }
                 }
             }
         }
@@ -222,16 +237,12 @@ impl<'a> Kernel<'a> {
             self.weigh(simd, batch, (axis, group), table.polynomials, table.coefficients);
         }
         for pair in 0..2 * axes[2].line.scheme.window() {
-            for first in (0..2 * values).step_by(LANES) {
-                let (mut square, offset) =
-                    ([zero; LANES], first + pair % 2 * layout.strides[1] + pair / 2 * layout.strides[2]);
-                for lane in 0..LANES {
-                    // SAFETY: the load starts inside the window.
-                    square[lane] = unsafe { load(simd, self.windows[group][lane], offset) };
-                }
-                let (square, columns) = (unzip(square), &mut self.corners[pair][first..first + LANES]);
-                for index in 0..LANES {
-                    columns[index].store(square[index]);
+            for first in (0..2 * values).step_by(4) {
+                let offset = first + pair % 2 * layout.strides[1] + pair / 2 * layout.strides[2];
+                // SAFETY: the load starts inside the window.
+                let columns = columns(simd, |lane| unsafe { &*self.windows[group][lane].add(offset).cast() });
+                for (to, column) in self.corners[pair][first..first + 4].iter_mut().zip(columns) {
+                    to.store(column);
                 }
             }
         }
@@ -312,6 +323,18 @@ impl<'a> Kernel<'a> {
     }
 }
 
+fn lines_of(model: &Model) -> Vec<usize> {
+    let ([x, y, z], layout) = (model.axes.each_ref().map(|axis| axis.line.scheme), &model.layout);
+    let (len, [rows, planes], [row, plane]) = match layout.form {
+        Form::Rows => (x.taps(), [y.taps(), z.taps()], layout.tap_strides),
+        _ => (x.window() * layout.strides[0], [y.window(), z.window()], [layout.strides[1], layout.strides[2]]),
+    };
+    // The neighbours of a short row ask for what it leaves out.
+    let within = if len < LANES { vec![len / 2] } else { (0..len).step_by(LANES).chain([len - 1]).collect() };
+    let starts = (0..rows * planes).map(|index| index % rows * row + index / rows * plane);
+    starts.flat_map(|start| within.iter().map(move |offset| start + offset)).collect()
+}
+
 #[inline(always)]
 fn horner<S: Simd>(coefficients: &[f32], s: f32x16<S>) -> f32x16<S> {
     let mut sum = f32x16::splat(s.token(), coefficients[coefficients.len() - 1]);
@@ -321,9 +344,9 @@ fn horner<S: Simd>(coefficients: &[f32], s: f32x16<S>) -> f32x16<S> {
     sum
 }
 
-/// The sums of neighbouring lanes: those of `a`, then those of `b`.
+/// Within each block, the sums of neighbouring lanes: those of `a`, then those of `b`.
 #[inline(always)]
 fn add_pairs<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
-    let (even, odd) = a.deinterleave(b);
+    let (even, odd) = unzip_blocks(a, b);
     even + odd
 }

@@ -88,8 +88,9 @@ impl<'a> Picker<'a> {
 impl Sampler for Picker<'_> {
     type Value = f64;
 
-    fn sample(&mut self, layer: usize, batch: &mut Batch) -> Result<&[f64]> {
-        batch.locate(self.task.settings.simd.level, self.model, Some(&self.task.plan.bounds), &self.model.all_pieces());
+    fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f64]> {
+        let Task { plan, settings, .. } = self.task;
+        batch.locate(settings.simd.level, self.model, (&plan.map, plane), Some(&plan.bounds), &self.model.all_pieces());
         let source = Source::new(self.task.definition, layer, [0, 1, 2]);
         with_dtype!(source.samples.dtype(), T => self.pick::<T>(source, batch));
         Ok(&self.values)

@@ -5,6 +5,7 @@ mod batch;
 mod brick;
 mod cache;
 mod contract;
+mod derivatives;
 mod exact;
 mod scattered;
 mod separable;

@@ -8,7 +8,9 @@ use super::tiles::Sampler;
 use crate::Result;
 use crate::backend::Task;
 use crate::backend::simd::LANES;
+use crate::plan::Map;
 use fearless_simd::{dispatch, i32x16, mask32x16, prelude::*};
+use std::ops::Range;
 use std::sync::Arc;
 
 pub(super) struct Cached<'a> {
@@ -101,12 +103,11 @@ impl<'a> Cached<'a> {
     }
 }
 
-impl Sampler for Cached<'_> {
-    type Value = f32;
-
-    fn sample(&mut self, layer: usize, batch: &mut Batch) -> Result<&[f32]> {
+impl Cached<'_> {
+    /// Calls `work` on the groups of a batch, a few at a time, with the kernel pointed at bricks that are held.
+    fn visit(&mut self, layer: usize, map: (&Map, usize), batch: &mut Batch, work: impl Fn(&mut Kernel, &Batch, Range<usize>)) -> Result<()> {
         let (level, model) = (self.task.settings.simd.level, self.held.cache.builder.model());
-        batch.locate(level, model, Some(&self.task.plan.bounds), &model.all_pieces());
+        batch.locate(level, model, map, Some(&self.task.plan.bounds), &model.all_pieces());
         let mut done = 0;
         while done < batch.groups() {
             if self.held.ids.len() > self.held.limit || self.held.layer != layer {
@@ -114,10 +115,23 @@ impl Sampler for Cached<'_> {
                 self.held.layer = layer;
             }
             let end = dispatch!(level, simd => self.address(simd, batch, done))?;
-            // SAFETY: `address` has just pointed these groups at bricks of this model, which are still held.
-            unsafe { self.kernel.contract(batch, done..end) };
+            work(&mut self.kernel, batch, done..end);
             done = end;
         }
+        Ok(())
+    }
+}
+
+impl Sampler for Cached<'_> {
+    type Value = f32;
+
+    fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f32]> {
+        // SAFETY: `visit` has pointed these groups at bricks of this model, which are still held.
+        self.visit(layer, (&self.task.plan.map, plane), batch, |kernel, batch, groups| unsafe { kernel.contract(batch, groups) })?;
         Ok(self.kernel.values())
+    }
+
+    fn look_ahead(&mut self, layer: usize, map: &Map, batch: &mut Batch) -> Result<()> {
+        self.visit(layer, (map, 0), batch, |kernel, batch, groups| kernel.prefetch(batch, groups))
     }
 }

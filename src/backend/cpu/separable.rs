@@ -1,15 +1,18 @@
 //! Aligned plans: tiles go through the passes and straight to the output.
 
-use super::Tiler;
+use super::{Tiler, bands};
 use crate::Result;
 use crate::backend::Task;
-use crate::backend::simd::{LANES, scratch};
+use crate::backend::simd::{Bypass, LANES, scratch};
 use crate::backend::source::Source;
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
 
 /// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.
 const SNUG: usize = 1 << 17;
 const ROOMY: usize = 1 << 21;
+
+/// The last stage's few input rows should stay in the first cache.
+const WIDEST: usize = 1024;
 
 /// Vectors of finished rows that wait in the first cache to be encoded.
 const FINISHED: usize = 256;
@@ -23,14 +26,16 @@ pub(super) fn run(
     let Task { settings, sink, .. } = task;
     fill_outside(task, aligned, progress)?;
     let most = ROOMY.min(settings.memory as usize / 4 / settings.threads);
-    let room = Room { snug: SNUG.min(most), most, outputs: 1 << 22, threads: settings.threads };
+    let room = Room { snug: SNUG.min(most), most, outputs: 1 << 22, width: WIDEST, threads: settings.threads };
     let size = aligned.each_ref().map(|axis| axis.inside.len());
     let tiling = Tiling::new(size, passes.tile(size, room));
     let last = passes.last_axis();
+    let direct = sink.is_plain() && passes.axes[last].stages.last().is_some_and(bands::is_short);
 
     task.for_each(tiling.count(), progress, Tiler::default, |tiler, layer, index| {
         let source = Source::new(task.definition, layer, aligned.each_ref().map(|axis| axis.source));
         let ([xs, ys, zs], mut finished) = (tiling.tile(index), std::mem::take(&mut tiler.finished));
+        let bypass = (sink.outgrows_caches() && xs.len() >= 16 * LANES).then(Bypass::new);
         // Planes that do not mix are tiles of their own.
         let depth = if last == 2 { zs.len() } else { 1 };
         for z in zs.clone().step_by(depth) {
@@ -39,16 +44,21 @@ pub(super) fn run(
             let (outer, inner) = if last == 2 { (ys.clone(), zs.clone()) } else { (0..1, ys.clone()) };
             for first in inner.clone().step_by(at_once) {
                 for y in outer.clone() {
-                    let (rows, data) =
-                        (first..inner.end.min(first + at_once), scratch(&mut finished, at_once * tile.pitch));
+                    let rows = first..inner.end.min(first + at_once);
+                    let place = |row: usize| {
+                        let at = if last == 2 { [xs.start, y, row] } else { [xs.start, row, z] };
+                        [0, 1, 2].map(|axis| at[axis] + aligned[axis].inside.start)
+                    };
+                    if direct && xs.len() >= LANES {
+                        for row in rows {
+                            sink.lend(layer, place(row), xs.len(), |out| tile.store(y, row, out, bypass.as_ref()));
+                        }
+                        continue;
+                    }
+                    let data = scratch(&mut finished, at_once * tile.pitch);
                     tile.finish(y, rows.clone(), data);
                     for (row, values) in rows.zip(bytemuck::cast_slice(data).chunks(tile.pitch * LANES)) {
-                        let at = if last == 2 { [xs.start, y, row] } else { [xs.start, row, z] };
-                        sink.write(
-                            layer,
-                            &[([0, 1, 2].map(|axis| at[axis] + aligned[axis].inside.start), xs.len())],
-                            values,
-                        );
+                        sink.write(layer, &[(place(row), xs.len())], values);
                     }
                 }
             }

@@ -82,8 +82,8 @@ impl Stream {
                     self.builder.build(tiler, layer, id, brick);
                     nanoseconds.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
                 }
-                batch.map(level, &plan.map, 0);
-                batch.locate(level, model, None, &pieces);
+                batch.runs.iter().for_each(|&(at, len)| sink.prefetch(layer, at, len));
+                batch.locate(level, model, (&plan.map, 0), None, &pieces);
                 dispatch!(level, simd => for group in 0..batch.groups() {
                     let mut offsets = f32x16::splat(simd, 0.0);
                     for axis in 0..3 {

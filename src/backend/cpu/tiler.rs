@@ -2,8 +2,8 @@
 //!
 //! Along y and z, a row of the tile is many lines side by side. Along x the rows are first transposed to make it so.
 
-use super::bands::{Inputs, Outputs, apply, transpose};
-use crate::backend::simd::{LANES, Lanes, scratch};
+use super::bands::{Inputs, Outputs, apply, store_row, transpose};
+use crate::backend::simd::{Bypass, LANES, Lanes, scratch};
 use crate::backend::source::Source;
 use crate::plan::Passes;
 use fearless_simd::Level;
@@ -54,6 +54,9 @@ impl Tiler {
 
         for z in zs[0].clone() {
             self.along_x(level, source, passes, &xs, (ys[0].clone(), z));
+            if z + 1 < zs[0].end {
+                source.prefetch(xs[0].clone(), ys[0].clone(), z + 1);
+            }
             for (index, stage) in along_y.stages[..early].iter().enumerate() {
                 let [from, to] = &mut self.planes;
                 let (inputs, data) =
@@ -160,9 +163,19 @@ fn last_stage(level: Level, passes: &Passes, axis: usize, rows: Range<usize>, in
 impl Tile<'_> {
     /// Finishes `rows` along the last axis. If that is z, they are those of the given `y`.
     pub fn finish(&self, y: usize, rows: Range<usize>, data: &mut [Lanes]) {
-        let axis = self.passes.last_axis();
-        let skip = if axis == 2 { (y - self.first_y) * self.pitch } else { 0 };
-        let inputs = Inputs { data: &self.inputs.data[skip..], ..self.inputs };
-        last_stage(self.level, self.passes, axis, rows, inputs, Outputs { data, width: self.width, pitch: self.pitch });
+        let outputs = Outputs { data, width: self.width, pitch: self.pitch };
+        last_stage(self.level, self.passes, self.passes.last_axis(), rows, self.inputs_of(y), outputs);
+    }
+
+    /// Finishes one row straight into the output. The last stage [is short](super::bands::is_short).
+    pub fn store(&self, y: usize, row: usize, out: &mut [f32], bypass: Option<&Bypass>) {
+        let band = &self.passes.axes[self.passes.last_axis()].stages.last().expect("it has a stage").band;
+        let (row, inputs) = (&band.rows[row], self.inputs_of(y));
+        store_row(self.level, band.weights_of(row), row.rest * self.passes.fill, inputs.from(row.start as usize), out, bypass);
+    }
+
+    fn inputs_of(&self, y: usize) -> Inputs<'_> {
+        let skip = if self.passes.last_axis() == 2 { (y - self.first_y) * self.pitch } else { 0 };
+        Inputs { data: &self.inputs.data[skip..], ..self.inputs }
     }
 }

@@ -3,7 +3,7 @@
 use super::batch::{BATCH, Batch};
 use crate::backend::Task;
 use crate::backend::sink::Sink;
-use crate::plan::{OUTSIDE, OUTSIDE_F64, Slab, Tiling};
+use crate::plan::{Affine, Map, OUTSIDE, OUTSIDE_F64, Plan, Slab, Tiling};
 use crate::{Combine, Result};
 use fearless_simd::dispatch;
 
@@ -12,7 +12,12 @@ pub(super) trait Sampler {
     type Value: Value;
 
     /// At least one value for each of the batch's samples.
-    fn sample(&mut self, layer: usize, batch: &mut Batch) -> Result<&[Self::Value]>;
+    fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[Self::Value]>;
+
+    /// Brings what the samples of a batch under `map` need into the cache.
+    fn look_ahead(&mut self, _layer: usize, _map: &Map, _batch: &mut Batch) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// f32 from a spline, or f64 for samples that are copied.
@@ -48,33 +53,45 @@ pub(super) fn run<S: Sampler>(
     progress: &mut dyn FnMut(f64) -> Result<()>,
     start: impl Fn() -> S + Sync,
 ) -> Result<()> {
-    let Task { plan, sink, settings, .. } = task;
+    let Task { plan, sink, .. } = task;
     // Compact tiles meet few bricks. Slabs are deep already, and small tiles keep them quick to stop.
     let tile = match (plan.planes(), plan.size[2]) {
         (1, 1) => [128, 32, 1],
         (1, _) => [64, 32, 32],
         (planes, _) => [32, (2048 / planes).clamp(8, 32), 1],
     };
-    let tiling = Tiling::new(plan.size, tile);
+    let (tiling, scouts) = (Tiling::new(plan.size, tile), scouts(plan));
     task.for_each(
         tiling.count(),
         progress,
         || (start(), Batch::new()),
         |(sampler, batch), layer, index| {
+            let [xs, ys, zs] = tiling.tile(index);
+            if let Some((every, map)) = &scouts {
+                let work = &mut |batch: &mut Batch| sampler.look_ahead(layer, map, batch);
+                (ys.start / every..ys.end / every).try_for_each(|y| batch.push(xs.start / every..xs.end / every, [y, 0], work))?;
+                batch.flush(work)?;
+            }
             let work = &mut |batch: &mut Batch| match plan.slab {
                 Some(slab) => combine(task, slab, sampler, layer, batch),
-                None => {
-                    batch.map(settings.simd.level, &plan.map, 0);
-                    sampler.sample(layer, batch).map(|values| S::Value::write(sink, layer, batch, values))
-                }
+                None => sampler.sample(layer, 0, batch).map(|values| S::Value::write(sink, layer, batch, values)),
             };
-            let [xs, ys, zs] = tiling.tile(index);
             for z in zs {
                 ys.clone().try_for_each(|y| batch.push(xs.clone(), [y, z], work))?;
             }
             batch.flush(work)
         },
     )
+}
+
+/// In a plane that is zoomed in, so few pixels meet a new cache line that each would wait for it alone. Every so many
+/// pixels along both axes can ask for nearly all lines at once, and this is the map of those.
+fn scouts(plan: &Plan) -> Option<(usize, Map)> {
+    let (Map::Affine(affine), 1, 1) = (&plan.map, plan.planes(), plan.size[2]) else { return None };
+    let [along, down, ..] = affine.steps;
+    let every = [4, 2].into_iter().find(|&every| every as f64 * along.length().max(down.length()) <= 1.0)?;
+    let origin = affine.at([every / 2, every / 2, 0, 0]);
+    Some((every, Map::Affine(Affine { origin, steps: affine.steps.map(|step| step * every as f64) })))
 }
 
 fn combine<S: Sampler>(task: Task, slab: Slab, sampler: &mut S, layer: usize, batch: &mut Batch) -> Result<()> {
@@ -84,8 +101,7 @@ fn combine<S: Sampler>(task: Task, slab: Slab, sampler: &mut S, layer: usize, ba
     let (mean, sign) = (slab.combine == Combine::Mean, if slab.combine == Combine::Min { -1.0 } else { 1.0 });
     let (mut totals, mut counts) = ([if mean { 0.0 } else { f64::NEG_INFINITY }; BATCH], [0.0; BATCH]);
     for plane in 0..slab.planes {
-        batch.map(level, &task.plan.map, plane);
-        let values = sampler.sample(layer, batch)?;
+        let values = sampler.sample(layer, plane, batch)?;
         dispatch!(level, _ => for ((total, count), &raw) in totals.iter_mut().zip(&mut counts).zip(values) {
             let value: f64 = raw.into();
             let value = sign * if value.is_nan() { hole } else { value.max(low).min(high) };

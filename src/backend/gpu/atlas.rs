@@ -2,6 +2,7 @@
 
 use super::commands::Commands;
 use super::params::{self, Part, Piece, padded};
+use super::texture::Texture;
 use crate::backend::Task;
 use crate::backend::cpu::{Builder, Tiler};
 use crate::backend::simd::scratch;
@@ -12,9 +13,6 @@ use crate::{DType, Error, Result};
 use std::sync::Mutex;
 use wgpu::{Buffer, BufferUsages};
 
-/// Bytes of bricks on a device whatever the budget, since no API tells how much memory a card has left.
-const LARGEST: usize = 1 << 30;
-
 /// Words of bricks that are built between one upload and the next.
 const BATCH: usize = 1 << 21;
 
@@ -22,10 +20,8 @@ pub(super) struct Atlas {
     builder: Builder,
     /// Whether the bricks hold samples as f64, since f32 could not hold them exactly.
     pub wide: bool,
-    /// In bricks.
-    pub capacity: usize,
-    pub bricks: Buffer,
-    /// For each layer and brick, its place in `bricks`. A *page* is an index here.
+    pub bricks: Texture,
+    /// For each layer and brick, its origin in `bricks`: x in the low half of a word. A *page* is an index here.
     pub pages: Buffer,
     /// Coefficients, classes, pieces and terms.
     pub tables: [Buffer; 4],
@@ -43,26 +39,24 @@ const ABSENT: u32 = u32::MAX;
 impl Atlas {
     pub fn new(task: Task, commands: &mut Commands) -> Result<Self> {
         let Task { definition, settings, .. } = task;
-        let room = settings.memory.min(commands.device.binding as u64);
+        let room = settings.memory.min(commands.device.bricks as u64);
         let model = commands.preparing(|| Model::new(definition.clone(), settings.slots(definition, false, room)))?;
         let wide =
             definition.method.is_exact() && matches!(definition.image.dtype(), DType::U32 | DType::I32 | DType::F64);
         let (layout, pages) = (&model.layout, model.layout.count() * task.layers());
         let bytes = layout.len * if wide { 8 } else { 4 };
         // One sample on the corner of a brick may, for all the host can tell, need any of eight.
-        let capacity = ((settings.memory as usize / 2).min(LARGEST) / bytes)
-            .max(8)
-            .min(commands.device.binding / bytes)
-            .min(pages);
-        if capacity < pages.min(8) {
-            return Err(Error::device("the GPU's buffers are too small for this method's bricks; use the backend cpu"));
+        let wanted = (settings.memory as usize / 2 / bytes).max(8).min(commands.device.bricks / bytes).min(pages);
+        let bricks = Texture::new(layout, wide, wanted, commands.device.side);
+        if bricks.capacity < pages.min(8) {
+            return Err(Error::device("the GPU's textures are too small for this method's bricks; use the backend cpu"));
         }
         let (mut coefficients, mut classes, mut pieces) = (Vec::<f32>::new(), Vec::new(), Vec::new());
         let mut part = Part {
             inverse_pitch: padded(layout.pitch.map(|pitch| 1.0 / pitch as f32)),
             pitch: params::counts(layout.pitch, 0),
             counts: params::counts(layout.counts, 0),
-            strides: params::counts(layout.strides, layout.len),
+            strides: params::counts(bricks.strides, 0),
             ..Part::default()
         };
         for (index, axis) in model.axes.iter().enumerate() {
@@ -89,7 +83,6 @@ impl Atlas {
                 commands.table(&pieces)?,
                 commands.table(&model.terms)?,
             ],
-            bricks: commands.allocate(capacity * bytes, usage)?,
             pages: commands.allocate(4 * pages, usage)?,
             builder: Builder::new(model, settings.simd.level),
             places: vec![ABSENT; pages],
@@ -97,7 +90,7 @@ impl Atlas {
             hand: 0,
             now: 0,
             wide,
-            capacity,
+            bricks,
             part,
         })
     }
@@ -111,6 +104,7 @@ impl Atlas {
         self.now += 1;
         let (present, missing): (Vec<usize>, Vec<usize>) = pages.iter().partition(|&&page| self.places[page] != ABSENT);
         present.iter().for_each(|&page| self.owners[self.places[page] as usize].1 = self.now);
+        self.bricks.reserve(self.owners.len() + missing.len(), commands)?;
         let (words, mut built) = (self.model().layout.len << u32::from(self.wide), Vec::new());
         for pages in missing.chunks(BATCH.div_ceil(words)) {
             let built = scratch(&mut built, pages.len() * words);
@@ -123,24 +117,26 @@ impl Atlas {
             })?;
             for (&page, brick) in pages.iter().zip(built.chunks(words)) {
                 self.places[page] = self.vacate(page);
-                commands.upload(&self.bricks, self.places[page] as usize * words, brick)?;
+                self.bricks.upload(self.places[page] as usize, brick, commands)?;
             }
         }
         // The entries of evicted bricks may stay, since no dispatch reads one that it has not asked for.
-        match missing.iter().min().zip(missing.iter().max()) {
-            Some((&first, &last)) => commands.upload(&self.pages, first, &self.places[first..=last]),
-            None => Ok(()),
-        }
+        let Some((&first, &last)) = missing.iter().min().zip(missing.iter().max()) else { return Ok(()) };
+        let origins = self.places[first..=last].iter().map(|&place| match place {
+            ABSENT => [0; 2],
+            place => self.bricks.origin(place as usize),
+        });
+        commands.upload(&self.pages, first, &Vec::from_iter(origins.map(|[x, y]| x | y << 16)))
     }
 
     /// Finds a place for a page: an empty one, or the next that is not needed now.
     fn vacate(&mut self, page: usize) -> u32 {
-        if self.owners.len() < self.capacity {
+        if self.owners.len() < self.bricks.capacity {
             self.owners.push((page, self.now));
             return self.owners.len() as u32 - 1;
         }
         while self.owners[self.hand].1 == self.now {
-            self.hand = (self.hand + 1) % self.capacity;
+            self.hand = (self.hand + 1) % self.bricks.capacity;
         }
         let (evicted, _) = std::mem::replace(&mut self.owners[self.hand], (page, self.now));
         self.places[evicted] = ABSENT;

@@ -8,11 +8,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
-use wgpu::{Buffer, BufferUsages};
+use wgpu::{BindingResource, Buffer, BufferUsages};
 
 /// Dispatches in one submission, and the bytes for the parameters of each.
 const DISPATCHES: usize = 16;
-const PARAMETERS: usize = 768;
+const PARAMETERS: usize = 1024;
 
 /// The buffers that are kept from one dispatch, and one job, to the next.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -108,6 +108,12 @@ impl Commands {
         self.device.check().map(|()| buffer)
     }
 
+    pub fn allocate_texture(&mut self, descriptor: &wgpu::TextureDescriptor) -> Result<wgpu::Texture> {
+        self.counts.buffers += 1;
+        let texture = self.device.device.create_texture(descriptor);
+        self.device.check().map(|()| texture)
+    }
+
     /// The buffer for a role. If it has to grow to `bytes`, what it held is lost.
     pub fn buffer(&mut self, role: Role, bytes: usize) -> Result<Buffer> {
         if let Some(buffer) = self.buffers.get(&role).filter(|buffer| buffer.size() >= bytes as u64) {
@@ -132,17 +138,23 @@ impl Commands {
 
     /// Writes `entries` from the index `first` on, after all that has been recorded so far.
     pub fn upload<T: bytemuck::Pod>(&mut self, buffer: &Buffer, first: usize, entries: &[T]) -> Result<()> {
+        let offset = (first * size_of::<T>()) as u64;
+        self.write(size_of_val(entries), |queue| queue.write_buffer(buffer, offset, bytemuck::cast_slice(entries)))
+    }
+
+    /// Lets `write` send some bytes, after all that has been recorded so far.
+    pub fn write(&mut self, bytes: usize, write: impl FnOnce(&wgpu::Queue)) -> Result<()> {
         if self.encoder.is_some() {
             self.submit()?;
         }
         let started = Instant::now();
-        self.device.queue.write_buffer(buffer, (first * size_of::<T>()) as u64, bytemuck::cast_slice(entries));
-        self.counts.uploaded += size_of_val(entries);
+        write(&self.device.queue);
+        self.counts.uploaded += bytes;
         self.times.upload += started.elapsed();
         Ok(())
     }
 
-    fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
         self.encoder.get_or_insert_with(|| self.device.device.create_command_encoder(&Default::default()))
     }
 
@@ -150,7 +162,7 @@ impl Commands {
         &mut self,
         shader: &Shader,
         parameters: &P,
-        buffers: &[&Buffer],
+        resources: &[BindingResource],
         groups: [usize; 3],
     ) -> Result<()> {
         const { assert!(size_of::<P>() <= PARAMETERS) };
@@ -170,8 +182,7 @@ impl Commands {
             offset: (slot * PARAMETERS) as u64,
             size: wgpu::BufferSize::new(PARAMETERS as u64),
         };
-        let resources = std::iter::once(wgpu::BindingResource::Buffer(own))
-            .chain(buffers.iter().map(|buffer| buffer.as_entire_binding()));
+        let resources = std::iter::once(BindingResource::Buffer(own)).chain(resources.iter().cloned());
         let entries: Vec<_> =
             (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
         let group = device.device.create_bind_group(&wgpu::BindGroupDescriptor {

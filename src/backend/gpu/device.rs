@@ -7,6 +7,9 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex, OnceLock};
 use wgpu::DeviceType;
 
+/// Bytes of bricks on a device whatever the budget, since no API tells how much memory a card has left.
+const MOST_BRICKS: usize = 1 << 30;
+
 pub(crate) struct Device {
     pub(super) device: wgpu::Device,
     pub(super) queue: wgpu::Queue,
@@ -14,6 +17,9 @@ pub(crate) struct Device {
     pub is_hardware: bool,
     /// The most bytes that a shader can see of one buffer.
     pub(super) binding: usize,
+    /// The most bytes of a spline's bricks, and the most texels along a side of their texture.
+    pub(super) bricks: usize,
+    pub(super) side: usize,
     process: u32,
     /// The first thing that went wrong. A device that has failed once is never trusted again.
     failure: Arc<OnceLock<String>>,
@@ -43,15 +49,16 @@ impl Device {
         present.then(Self::shared)?.ok().filter(|device| device.is_hardware)
     }
 
-    /// Opens the best adapter, with bindings of at most `binding` bytes.
-    pub fn open(binding: usize) -> Result<Self> {
+    /// Opens the best adapter, which is to put at most `limit` bytes in a buffer or a texture.
+    pub fn open(limit: usize) -> Result<Self> {
         let adapter = best_adapter().ok_or_else(|| {
             Error::device("no GPU or software driver with compute shaders was found; install a Vulkan driver (on Debian, mesa-vulkan-drivers), or use the backend cpu")
         })?;
         let (info, offered) = (adapter.get_info(), adapter.limits());
         // Shaders count words in 32 bits.
         let binding =
-            offered.max_storage_buffer_binding_size.min(offered.max_buffer_size).min(binding as u64).min(1 << 31);
+            offered.max_storage_buffer_binding_size.min(offered.max_buffer_size).min(limit as u64).min(1 << 31);
+        let side = offered.max_texture_dimension_2d;
         let required_limits =
             wgpu::Limits { max_storage_buffer_binding_size: binding, max_buffer_size: binding, ..offered };
         let required_features = adapter.features() & wgpu::Features::TIMESTAMP_QUERY;
@@ -78,6 +85,9 @@ impl Device {
             name,
             is_hardware,
             binding: binding as usize,
+            bricks: limit.min(MOST_BRICKS),
+            // A page holds each coordinate in 16 bits.
+            side: side.min(1 << 14) as usize,
             process: std::process::id(),
             failure,
             pipelines: Mutex::default(),
@@ -126,16 +136,21 @@ impl Device {
         let checks = wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() };
         // SAFETY: every loop in our shaders ends. Guarding them all the same would keep drivers from unrolling them.
         let module = unsafe { self.device.create_shader_module_trusted(descriptor, checks) };
-        // Parameters come first, then what is read, and last what is written.
+        // Parameters come first, then what is read, then what is written, and last any bricks.
         let entry = |binding: u32| {
             let ty = match binding {
                 0 => wgpu::BufferBindingType::Uniform,
                 _ => wgpu::BufferBindingType::Storage { read_only: binding < shader.buffers() },
             };
-            let ty = wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+            let ty = if binding <= shader.buffers() {
+                wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None }
+            } else {
+                let (sample_type, view_dimension) = (wgpu::TextureSampleType::Uint, wgpu::TextureViewDimension::D2);
+                wgpu::BindingType::Texture { sample_type, view_dimension, multisampled: false }
+            };
             wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
         };
-        let entries: Vec<_> = (0..=shader.buffers()).map(entry).collect();
+        let entries: Vec<_> = (0..=shader.buffers() + u32::from(matches!(shader, Shader::Scattered { .. }))).map(entry).collect();
         let group =
             self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
         let layout =

@@ -13,6 +13,7 @@ mod separable;
 mod shaders;
 #[cfg(test)]
 mod tests;
+mod texture;
 
 pub(super) use device::Device;
 
@@ -74,7 +75,7 @@ impl Resident {
 
     #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
-        self.atlas.as_ref().map_or(0, |atlas| atlas.bricks.size())
+        self.atlas.as_ref().map_or(0, |atlas| atlas.bricks.bytes())
     }
 }
 

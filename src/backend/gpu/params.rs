@@ -96,6 +96,7 @@ pub(super) struct Part {
     pub limits: [f32; 2],
     pub hole: u32,
     pub unused: u32,
+    pub cubics: [[f32; 16]; 3],
 }
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]

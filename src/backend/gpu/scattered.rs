@@ -124,7 +124,7 @@ impl Runner<'_> {
             Map::Free(_) => self.mark_positions(part),
         }
         self.commands.times.preparation += started.elapsed();
-        longest(part, map).filter(|_| self.bricks.len() > self.atlas.capacity)
+        longest(part, map).filter(|_| self.bricks.len() > self.atlas.bricks.capacity)
     }
 
     /// Marks the bricks that an affine region may need, by halving it until its pieces are smaller than a brick.
@@ -133,7 +133,7 @@ impl Runner<'_> {
         let small =
             ((high - low) * 2.0).cmple(self.atlas.model().layout.pitch.map(|pitch| pitch.max(4) as f64).into()).all();
         match longest(&region, &self.task.plan.map) {
-            _ if self.bricks.len() > self.atlas.capacity
+            _ if self.bricks.len() > self.atlas.bricks.capacity
                 || !self.task.plan.bounds.overlaps_box([low - MARGIN, high + MARGIN]) => {}
             Some(axis) if !small => halves(&region, axis).into_iter().for_each(|half| self.mark_region(affine, half)),
             _ => self.mark_box(low, high),
@@ -208,6 +208,9 @@ impl Runner<'_> {
         part.counts[3] = first_page as u32;
         for (axis, table) in self.atlas.model().axes.iter().enumerate() {
             part.coefficients[axis] += (plan.order[axis] * table.tables[0].len()) as u32;
+            if let Some(first) = table.tables[plan.order[axis]].first_chunk::<16>() {
+                part.cubics[axis] = std::array::from_fn(|index| first[index % 4 * 4 + index / 4]);
+            }
         }
         match &plan.map {
             // So far away that whole numbers might wrap round.
@@ -220,7 +223,9 @@ impl Runner<'_> {
         }
         let (Atlas { bricks, pages, tables: [coefficients, classes, pieces, terms], .. }, size) =
             (&*self.atlas, region.each_ref().map(Range::len));
-        let buffers = [bricks, pages, coefficients, classes, pieces, &positions, terms, &values];
-        self.commands.dispatch(&self.shader, &part, &buffers, [size[0].div_ceil(8), size[1].div_ceil(8), size[2]])
+        let buffers = [pages, coefficients, classes, pieces, &positions, terms, &values];
+        let mut resources = Vec::from(buffers.map(wgpu::Buffer::as_entire_binding));
+        resources.push(wgpu::BindingResource::TextureView(bricks.view()));
+        self.commands.dispatch(&self.shader, &part, &resources, [size[0].div_ceil(8), size[1].div_ceil(8), size[2]])
     }
 }

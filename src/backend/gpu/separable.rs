@@ -38,7 +38,7 @@ pub(super) fn run(
     progress: &mut dyn FnMut(f64) -> Result<()>,
 ) -> Result<()> {
     let (room, size) = (output.tile_voxels(commands), aligned.each_ref().map(|axis| axis.inside.len()));
-    let tiling = Tiling::new(size, passes.tile(size, Room { snug: room, most: room, outputs: room, threads: 1 }));
+    let tiling = Tiling::new(size, passes.tile(size, Room { snug: room, most: room, outputs: room, width: usize::MAX, threads: 1 }));
     let mut bands = [const { Vec::new() }; 3];
     for (bands, pass) in bands.iter_mut().zip(&passes.axes) {
         for stage in &pass.stages {
@@ -157,7 +157,7 @@ impl Runner<'_> {
             self.commands.dispatch(
                 &shader,
                 &parameters,
-                &[rows, weights, &from, &to.0],
+                &[rows, weights, &from, &to.0].map(wgpu::Buffer::as_entire_binding),
                 [outputs.div_ceil(256), 1, 1],
             )?;
             from = to.0;

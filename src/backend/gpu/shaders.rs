@@ -141,7 +141,7 @@ impl Shader {
         match self {
             Self::Pack => 2,
             Self::Separable { .. } => 4,
-            Self::Scattered { .. } => 8,
+            Self::Scattered { .. } => 7,
         }
     }
 }

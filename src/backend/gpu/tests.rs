@@ -90,7 +90,7 @@ fn structs_have_the_same_layout_in_wgsl_and_rust() {
         .map(Shader::source)
         .collect::<HashSet<_>>()
         .into_iter()
-        .filter(|source| !source.contains("fn offset_of"))
+        .filter(|source| !source.contains("override PACKED"))
         .collect();
     let modules: Vec<_> = modules.iter().map(|source| naga::front::wgsl::parse_str(source).unwrap()).collect();
     let check = |name: &str, size: usize, fields: &[(&str, usize)]| {
@@ -114,7 +114,7 @@ fn structs_have_the_same_layout_in_wgsl_and_rust() {
         Row { start, len, offset, home, spare, rest }
         Point { whole, part }
         Fixed { whole, high, middle, low }
-        Part { origin, steps, low, high, size, output, inverse_pitch, pitch, counts, strides, coefficients, classes, pieces, last_piece, order, flags, limits, hole }
+        Part { origin, steps, low, high, size, output, inverse_pitch, pitch, counts, strides, coefficients, classes, pieces, last_piece, order, flags, limits, hole, cubics }
         Class { own, starts_at_sample, shift }
         Piece { whole, part, scale, start, kind }
         Term { coefficient, corner, value, half, factors }
