@@ -92,25 +92,24 @@ pub(super) fn to_blocks<S: Simd>(vector: f32x16<S>) -> [f32x4<S>; 4] {
     [a, b, c, d]
 }
 
-/// Within each block: the even lanes of `a` and then of `b`, and likewise the odd ones.
+/// Within each block: the low halves of `a` and `b` interleaved, and likewise the high ones.
 #[inline(always)]
-pub(super) fn unzip_blocks<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
+pub(super) fn zip_blocks<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
     let simd = a.token();
     #[cfg(target_arch = "x86_64")]
-    if let Some([even, odd]) = x86::unzip_blocks(simd.level(), a.to_array(), b.to_array()) {
-        return (f32x16::load_array(simd, even), f32x16::load_array(simd, odd));
+    if let Some([low, high]) = x86::zip_blocks(simd.level(), a.to_array(), b.to_array()) {
+        return (f32x16::load_array(simd, low), f32x16::load_array(simd, high));
     }
     let (a, b) = (to_blocks(a), to_blocks(b));
-    let [a, b, c, d] =
-        [a[0].deinterleave(b[0]), a[1].deinterleave(b[1]), a[2].deinterleave(b[2]), a[3].deinterleave(b[3])];
+    let [a, b, c, d] = [a[0].interleave(b[0]), a[1].interleave(b[1]), a[2].interleave(b[2]), a[3].interleave(b[3])];
     (a.0.combine(b.0).combine(c.0.combine(d.0)), a.1.combine(b.1).combine(c.1.combine(d.1)))
 }
 
 /// Transposes the 4 × 4 square that the vectors have in each block.
 #[inline(always)]
 pub(super) fn transpose_blocks<S: Simd>([a, b, c, d]: [f32x16<S>; 4]) -> [f32x16<S>; 4] {
-    let ((low_even, low_odd), (high_even, high_odd)) = (unzip_blocks(a, b), unzip_blocks(c, d));
-    let ((first, third), (second, fourth)) = (unzip_blocks(low_even, high_even), unzip_blocks(low_odd, high_odd));
+    let (left, right) = (zip_blocks(a, c), zip_blocks(b, d));
+    let ((first, second), (third, fourth)) = (zip_blocks(left.0, right.0), zip_blocks(left.1, right.1));
     [first, second, third, fourth]
 }
 
@@ -140,7 +139,12 @@ pub(super) fn prefetch<T>(address: *const T) {
 ///
 /// With `bypass` the stores go round the caches where the machine can do so, which spares reading what they replace.
 #[inline(always)]
-pub(super) fn generate<S: Simd>(simd: S, out: &mut [f32], bypass: Option<&Bypass>, vector: impl Fn(usize) -> f32x16<S>) {
+pub(super) fn generate<S: Simd>(
+    simd: S,
+    out: &mut [f32],
+    bypass: Option<&Bypass>,
+    vector: impl Fn(usize) -> f32x16<S>,
+) {
     #[cfg(target_arch = "x86_64")]
     if let (Some(bypass), Some(avx2)) = (bypass, simd.level().as_avx2()) {
         return x86::generate(avx2, bypass, out, vector);
@@ -181,23 +185,23 @@ mod x86 {
     type Floats = [f32; LANES];
 
     #[inline(always)]
-    pub fn unzip_blocks(level: Level, a: Floats, b: Floats) -> Option<[Floats; 2]> {
+    pub fn zip_blocks(level: Level, a: Floats, b: Floats) -> Option<[Floats; 2]> {
         kernel!(
             #[inline(always)]
             fn whole(token: Avx512, a: Floats, b: Floats) -> [Floats; 2] {
                 let (a, b) = (f32x16::load_array(token, a).into(), f32x16::load_array(token, b).into());
-                let even: f32x16<_> = _mm512_shuffle_ps::<0b10_00_10_00>(a, b).simd_into(token);
-                let odd: f32x16<_> = _mm512_shuffle_ps::<0b11_01_11_01>(a, b).simd_into(token);
-                [even.to_array(), odd.to_array()]
+                let low: f32x16<_> = _mm512_unpacklo_ps(a, b).simd_into(token);
+                let high: f32x16<_> = _mm512_unpackhi_ps(a, b).simd_into(token);
+                [low.to_array(), high.to_array()]
             }
         );
         kernel!(
             #[inline(always)]
             fn halves(_token: Avx2, a: Floats, b: Floats) -> [Floats; 2] {
                 let ([a0, a1], [b0, b1]): ([__m256; 2], [__m256; 2]) = (cast(a), cast(b));
-                let even = [_mm256_shuffle_ps::<0b10_00_10_00>(a0, b0), _mm256_shuffle_ps::<0b10_00_10_00>(a1, b1)];
-                let odd = [_mm256_shuffle_ps::<0b11_01_11_01>(a0, b0), _mm256_shuffle_ps::<0b11_01_11_01>(a1, b1)];
-                [cast(even), cast(odd)]
+                let low = [_mm256_unpacklo_ps(a0, b0), _mm256_unpacklo_ps(a1, b1)];
+                let high = [_mm256_unpackhi_ps(a0, b0), _mm256_unpackhi_ps(a1, b1)];
+                [cast(low), cast(high)]
             }
         );
         match level {

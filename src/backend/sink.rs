@@ -102,18 +102,34 @@ impl<'a> Sink<'a> {
         let Narrow { clamp: [low, high], black, gain, fill, hole } = self.narrow;
         let (fill, hole, changes) = (T::from_f64(fill), T::from_f64(hole), self.changes_values());
         for &(at, len) in runs {
-            self.store(layer, at, len, #[inline(always)] |done, part: &mut [T]| {
-                let values = &values[done..];
-                if !changes && !has_nan(&values[..part.len()]) {
-                    return in_blocks(values, part, #[inline(always)] |value| T::from_f32(value));
-                }
-                in_blocks(values, part, #[inline(always)] |value| {
-                    let raised = if value > low { value } else { low };
-                    let good = T::from_f32((if raised < high { raised } else { high } - black) * gain);
-                    let bad = if value.to_bits() == OUTSIDE.to_bits() { fill } else { hole };
-                    if value.is_nan() { bad } else { good }
-                });
-            });
+            self.store(
+                layer,
+                at,
+                len,
+                #[inline(always)]
+                |done, part: &mut [T]| {
+                    let values = &values[done..];
+                    if !changes && !has_nan(&values[..part.len()]) {
+                        return in_blocks(
+                            values,
+                            part,
+                            #[inline(always)]
+                            |value| T::from_f32(value),
+                        );
+                    }
+                    in_blocks(
+                        values,
+                        part,
+                        #[inline(always)]
+                        |value| {
+                            let raised = if value > low { value } else { low };
+                            let good = T::from_f32((if raised < high { raised } else { high } - black) * gain);
+                            let bad = if value.to_bits() == OUTSIDE.to_bits() { fill } else { hole };
+                            if value.is_nan() { bad } else { good }
+                        },
+                    );
+                },
+            );
             values = &values[len..];
         }
     }
@@ -130,7 +146,13 @@ impl<'a> Sink<'a> {
     /// Lets a kernel fill a run of a [plain](Self::is_plain) output.
     #[inline(always)]
     pub fn lend(&self, layer: usize, at: [usize; 3], len: usize, mut fill: impl FnMut(&mut [f32])) {
-        self.store(layer, at, len, #[inline(always)] |_, run| fill(run));
+        self.store(
+            layer,
+            at,
+            len,
+            #[inline(always)]
+            |_, run| fill(run),
+        );
     }
 
     /// Whether the start of the output will have left the caches by the time that its end is written.

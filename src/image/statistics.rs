@@ -1,8 +1,9 @@
 //! What one pass over the samples tells: their range, and whether any are missing.
 
-use super::{Image, Scalar, with_dtype};
+use super::{DType, Image, Scalar, with_dtype};
 use crate::parallel;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use std::ops::Sub;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Statistics {
@@ -41,7 +42,10 @@ impl Image {
 fn scan<T: Scalar>(samples: &[T], padding: Option<f64>, least: T, greatest: T, threads: usize) -> Partial {
     let parts = parallel::map(threads, samples.chunks(1 << 20), |chunk| {
         if padding.is_none() {
-            let (low, high, holes) = dispatch!(Level::new(), _ => scan_all(chunk, least, greatest));
+            let (low, high, holes) = match T::DTYPE {
+                DType::F32 => dispatch!(Level::new(), simd => scan_f32(simd, bytemuck::cast_slice(chunk))),
+                _ => dispatch!(Level::new(), _ => scan_all(chunk, least, greatest)),
+            };
             if !holes {
                 return Ok((low, high, false));
             }
@@ -55,7 +59,7 @@ fn scan<T: Scalar>(samples: &[T], padding: Option<f64>, least: T, greatest: T, t
 /// The quick scan, whose range only counts if it finds no hole. Independent lanes let the compiler vectorise it.
 #[inline(always)]
 fn scan_all<T: Scalar>(samples: &[T], least: T, greatest: T) -> Partial {
-    const LANES: usize = 64;
+    const LANES: usize = 32;
     let (mut low, mut high, mut nan) = ([greatest; LANES], [least; LANES], [0u32; LANES]);
     let (groups, rest) = samples.as_chunks::<LANES>();
     let mut last = [samples[0]; LANES];
@@ -73,6 +77,25 @@ fn scan_all<T: Scalar>(samples: &[T], least: T, greatest: T) -> Partial {
     let low = low.iter().fold(f64::INFINITY, |low, value| low.min(value.to_f64()));
     let high = high.iter().fold(f64::NEG_INFINITY, |high, value| high.max(value.to_f64()));
     (low, high, nan.contains(&1) || !low.is_finite() || !high.is_finite())
+}
+
+/// [`scan_all`] for the type that is always scanned, where the compiler needs telling.
+#[inline(always)]
+fn scan_f32<S: Simd>(simd: S, samples: &[f32]) -> Partial {
+    let (groups, rest) = samples.as_chunks::<32>();
+    let mut last = [samples[0]; 32];
+    last[..rest.len()].copy_from_slice(rest);
+    let first = f32x16::splat(simd, samples[0]);
+    let (mut low, mut high, mut zeros) = (first, first, f32x16::splat(simd, 0.0));
+    for part in [groups, &[last]] {
+        for group in part {
+            let (a, b) = (f32x16::from_slice(simd, &group[..16]), f32x16::from_slice(simd, &group[16..]));
+            (low, high) = (low.min(a.min(b)), high.max(a.max(b)));
+            // A value less itself is zero only if it is finite.
+            zeros += a.sub(a) + b.sub(b);
+        }
+    }
+    (low.reduce_min().into(), high.reduce_max().into(), zeros.reduce_sum().is_nan())
 }
 
 #[inline(always)]

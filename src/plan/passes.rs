@@ -2,7 +2,7 @@
 
 use super::{AlignedAxis, Encoding, Mode};
 use crate::Result;
-use crate::spline::{Axis, Band, Definition, DERIVATIVE_RADIUS as RADIUS, Model, Row, Scheme, lowpass};
+use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Model, Row, Scheme, lowpass};
 use std::ops::Range;
 
 /// How a band's row is applied. `shaders/separable.wgsl` has the same numbers.
@@ -49,7 +49,8 @@ impl Regular {
             })
         };
         nodes.get(middle).filter(|rows| values > 1 && rows.iter().enumerate().all(has_the_form))?;
-        let (first, last) = ((0..=middle).rev().take_while(repeats).last()?, (middle..nodes.len()).take_while(repeats).last()?);
+        let (first, last) =
+            ((0..=middle).rev().take_while(repeats).last()?, (middle..nodes.len()).take_while(repeats).last()?);
         Some(Self { rows: first * values..(last + 1) * values, values })
     }
 }

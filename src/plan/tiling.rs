@@ -91,7 +91,8 @@ impl Passes {
             let unit = if axis == 0 && cut.length > 16 { 16 } else { 1 };
             Cut::new(&self.axes[axis], size[axis], cut.length.div_ceil(2).next_multiple_of(unit))
         };
-        let first = [size[0].div_ceil(size[0].div_ceil(room.width)).next_multiple_of(16).min(size[0]), size[1], size[2]];
+        let first =
+            [size[0].div_ceil(size[0].div_ceil(room.width)).next_multiple_of(16).min(size[0]), size[1], size[2]];
         let mut cuts = [0, 1, 2].map(|axis| Cut::new(&self.axes[axis], size[axis], first[axis]));
         let mut halves = [0, 1, 2].map(|axis| halved(axis, cuts[axis]));
         loop {

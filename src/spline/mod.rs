@@ -24,9 +24,9 @@ pub(crate) use band::{Band, Row};
 pub(crate) use derivative::RADIUS as DERIVATIVE_RADIUS;
 pub(crate) use layout::{Form, Layout};
 pub(crate) use line::{Line, Piece, Run, TIE};
+#[cfg(feature = "python")]
+pub(crate) use lowpass::RADIUS as LOWPASS_RADIUS;
 pub(crate) use lowpass::lowpass;
 pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, Scheme};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;
-#[cfg(feature = "python")]
-pub(crate) use lowpass::RADIUS as LOWPASS_RADIUS;

@@ -106,7 +106,13 @@ fn sums(level: Level, passes: &Passes, stage: &Stage, rows: Range<usize>, inputs
 
 /// One row for `N` vectors of lines.
 #[inline(always)]
-fn sum<S: Simd, const N: usize>(simd: S, weights: &[f32], rest: f32, (data, pitch): (&[Lanes], usize), out: &mut [Lanes]) {
+fn sum<S: Simd, const N: usize>(
+    simd: S,
+    weights: &[f32],
+    rest: f32,
+    (data, pitch): (&[Lanes], usize),
+    out: &mut [Lanes],
+) {
     let mut sums = [f32x16::splat(simd, rest); N];
     assert!(weights.is_empty() || (weights.len() - 1) * pitch + N <= data.len());
     for (tap, &weight) in weights.iter().enumerate() {
@@ -127,23 +133,43 @@ pub(super) fn is_short(stage: &Stage) -> bool {
 }
 
 /// One row, straight into an output that is at least a vector long.
-pub(super) fn store_row(level: Level, weights: &[f32], rest: f32, inputs: Inputs, out: &mut [f32], bypass: Option<&Bypass>) {
+pub(super) fn store_row(
+    level: Level,
+    weights: &[f32],
+    rest: f32,
+    inputs: Inputs,
+    out: &mut [f32],
+    bypass: Option<&Bypass>,
+) {
     #[inline(always)]
-    fn taps<S: Simd, const N: usize>(simd: S, weights: &[f32], rest: f32, inputs: Inputs, out: &mut [f32], bypass: Option<&Bypass>) {
+    fn taps<S: Simd, const N: usize>(
+        simd: S,
+        weights: &[f32],
+        rest: f32,
+        inputs: Inputs,
+        out: &mut [f32],
+        bypass: Option<&Bypass>,
+    ) {
         let (mut lines, mut factors): ([&[f32]; N], _) = ([&[]; N], [f32x16::splat(simd, 0.0); N]);
         for tap in 0..N {
             lines[tap] = &bytemuck::cast_slice(&inputs.data[tap * inputs.pitch..])[..out.len()];
             factors[tap] = f32x16::splat(simd, weights[tap]);
         }
         let (rest, len) = (f32x16::splat(simd, rest), out.len());
-        generate(simd, out, bypass, #[inline(always)] |first| {
-            assert!(len >= LANES && first <= len - LANES);
-            let mut sum = rest;
-            for tap in 0..N {
-                sum = f32x16::from_slice(simd, &lines[tap][first..][..LANES]).mul_add(factors[tap], sum);
-            }
-            sum
-        });
+        generate(
+            simd,
+            out,
+            bypass,
+            #[inline(always)]
+            |first| {
+                assert!(len >= LANES && first <= len - LANES);
+                let mut sum = rest;
+                for tap in 0..N {
+                    sum = f32x16::from_slice(simd, &lines[tap][first..][..LANES]).mul_add(factors[tap], sum);
+                }
+                sum
+            },
+        );
     }
     dispatch!(level, simd => match weights.len() {
         1 => taps::<_, 1>(simd, weights, rest, inputs, out, bypass),

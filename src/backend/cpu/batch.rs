@@ -1,6 +1,6 @@
 //! A few hundred output voxels on their way through the scattered kernel: their positions, and the pieces there.
 
-use crate::backend::simd::{LANES, Lanes, unzip_blocks};
+use crate::backend::simd::{LANES, Lanes, zip_blocks};
 use crate::plan::{Bounds, Map};
 use crate::spline::{Line, Model, TIE};
 use fearless_simd::{Level, dispatch, f32x16, f64x8, i32x16, prelude::*};
@@ -43,7 +43,14 @@ pub(super) struct Places {
 impl Batch {
     pub fn new() -> Box<Self> {
         let positions = [[0.0; BATCH + LANES]; 3];
-        Box::new(Self { runs: Vec::new(), starts: Vec::new(), len: 0, positions, places: Default::default(), inside: [0; GROUPS] })
+        Box::new(Self {
+            runs: Vec::new(),
+            starts: Vec::new(),
+            len: 0,
+            positions,
+            places: Default::default(),
+            inside: [0; GROUPS],
+        })
     }
 
     pub fn groups(&self) -> usize {
@@ -78,7 +85,14 @@ impl Batch {
     }
 
     /// Finds the samples in one plane of a slab, each among `pieces`. Without `bounds`, all are known to be inside.
-    pub fn locate(&mut self, level: Level, model: &Model, (map, plane): (&Map, usize), bounds: Option<&Bounds>, pieces: &[Range<usize>; 3]) {
+    pub fn locate(
+        &mut self,
+        level: Level,
+        model: &Model,
+        (map, plane): (&Map, usize),
+        bounds: Option<&Bounds>,
+        pieces: &[Range<usize>; 3],
+    ) {
         for group in 0..self.groups() {
             self.inside[group] = u16::MAX >> (LANES * (group + 1)).saturating_sub(self.len);
         }
@@ -123,24 +137,29 @@ impl Batch {
     /// The quick way along a uniform axis under an affine map: one multiply-add gives a position in fixed point.
     fn step(&mut self, level: Level, axis: usize, step: f64, line: &Line, pieces: Range<usize>) {
         let Places { slot, s, .. } = &mut self.places[axis];
-        let (slots, offsets): (&mut [f32], &mut [f32]) = (bytemuck::cast_slice_mut(slot), bytemuck::cast_slice_mut(s));
+        let (slots, offsets): (&mut [f32; BATCH + LANES], &mut [f32; BATCH + LANES]) =
+            (bytemuck::cast_mut(slot), bytemuck::cast_mut(s));
         let (shift, first, last) = (TIE - line.pieces[0].from, pieces.start as f32, (pieces.end - 1) as f32);
-        let (runs, starts, mut done) = (&self.runs, &self.starts, 0);
-        dispatch!(level, simd => for (&([x, ..], len), start) in runs.iter().zip(starts) {
-            let (start, x) = (start[axis] + shift + FIXED_POINT, f64::from(x as u32));
-            // In this order, unzipping the words puts the samples back in theirs.
-            let mut a = f64x8::load_array(simd, [0.0, 1.0, 4.0, 5.0, 8.0, 9.0, 12.0, 13.0]) + x;
-            for at in (0..len.div_ceil(LANES)).map(|group| done + group * LANES) {
-                let words = unzip_blocks(a.mul_add(step, start).bitcast(), (a + 2.0).mul_add(step, start).bitcast());
-                let (low, high): (f32x16<_>, _) = if cfg!(target_endian = "big") { (words.1, words.0) } else { words };
-                let whole: f32x16<_> = (high.bitcast::<i32x16<_>>() - (FIXED_POINT.to_bits() >> 32) as i32).to_float();
-                let part: f32x16<_> = (low.bitcast::<i32x16<_>>() ^ i32::MIN).to_float();
-                let piece = whole.max(first).min(last);
-                piece.store_slice(&mut slots[at..at + LANES]);
-                part.mul_add(1.0 / (1u64 << 32) as f32, whole - piece - TIE as f32).store_slice(&mut offsets[at..at + LANES]);
-                a += LANES as f64;
+        let (runs, starts) = (&self.runs, &self.starts);
+        dispatch!(level, simd => {
+            let (first, last, mut done) = (f32x16::splat(simd, first), f32x16::splat(simd, last), 0);
+            for (&([x, ..], len), start) in runs.iter().zip(starts) {
+                let (start, x) = (start[axis] + shift + FIXED_POINT, f64::from(x as u32));
+                // In this order, parting the high words from the low puts the samples back in theirs.
+                let mut a = f64x8::load_array(simd, [0.0, 1.0, 4.0, 5.0, 8.0, 9.0, 12.0, 13.0]) + x;
+                for at in (0..len.div_ceil(LANES)).map(|group| done + group * LANES) {
+                    let pairs = zip_blocks(a.mul_add(step, start).bitcast(), (a + 2.0).mul_add(step, start).bitcast());
+                    let words = zip_blocks(pairs.0, pairs.1);
+                    let (low, high): (f32x16<_>, _) = if cfg!(target_endian = "big") { (words.1, words.0) } else { words };
+                    let whole: f32x16<_> = (high.bitcast::<i32x16<_>>() - (FIXED_POINT.to_bits() >> 32) as i32).to_float();
+                    let part: f32x16<_> = (low.bitcast::<i32x16<_>>() ^ i32::MIN).to_float();
+                    let piece = whole.max(first).min(last);
+                    piece.store_slice(&mut slots[at..at + LANES]);
+                    part.mul_add(1.0 / (1u64 << 32) as f32, whole - piece - TIE as f32).store_slice(&mut offsets[at..at + LANES]);
+                    a += LANES as f64;
+                }
+                done += len;
             }
-            done += len;
         });
     }
 
@@ -182,7 +201,8 @@ impl Places {
             for (lane, &x) in xs.iter().enumerate() {
                 if !(from..to).contains(&(x + TIE)) {
                     let beside = if x + TIE < from { index - usize::from(index > 0) } else { index + 1 };
-                    let holds = line.pieces.get(beside).is_some_and(|piece| (piece.from..piece.to).contains(&(x + TIE)));
+                    let holds =
+                        line.pieces.get(beside).is_some_and(|piece| (piece.from..piece.to).contains(&(x + TIE)));
                     index = if holds { beside } else { line.piece_of(x) }.clamp(pieces.start, pieces.end - 1);
                     let piece = &line.pieces[index];
                     (from, to, slot, class) = (piece.from, piece.to, piece.start as f32, piece.class);

@@ -6,7 +6,7 @@
 
 use super::batch::{Batch, GROUPS};
 use crate::backend::Task;
-use crate::backend::simd::{LANES, Lanes, columns, from_blocks, prefetch, transpose_blocks, unzip_blocks};
+use crate::backend::simd::{LANES, Lanes, columns, from_blocks, prefetch, transpose_blocks, zip_blocks};
 use crate::plan::OUTSIDE;
 use crate::spline::{DIAGONAL_MARGIN, Form, Model, TIE};
 use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
@@ -31,6 +31,7 @@ pub(super) struct Kernel<'a> {
     pub windows: [[*const f32; LANES]; GROUPS],
     /// The weights of the group in hand, along each axis.
     weights: [[Lanes; POLYNOMIALS]; 3],
+    quarters: [Lanes; 4],
     corners: [[Lanes; PAIR]; 4],
     values: [Lanes; GROUPS + 1],
 }
@@ -42,7 +43,7 @@ pub(super) struct Kernel<'a> {
 #[inline(always)]
 unsafe fn load<S: Simd, V: SimdBase<S, Element = f32>>(simd: S, window: *const f32, offset: usize) -> V {
     // SAFETY: the caller's promise.
-    V::from_slice(simd, unsafe { std::slice::from_raw_parts(window.add(offset), V::LEN) })
+    V::load_array_ref(simd, unsafe { &*window.add(offset).cast() })
 }
 
 impl<'a> Kernel<'a> {
@@ -58,6 +59,7 @@ impl<'a> Kernel<'a> {
             lines: lines_of(model),
             windows: [[std::ptr::null(); LANES]; GROUPS],
             weights: [[Lanes::default(); POLYNOMIALS]; 3],
+            quarters: Default::default(),
             corners: [[Lanes::default(); PAIR]; 4],
             values: [Lanes::default(); GROUPS + 1],
         })
@@ -132,8 +134,20 @@ impl<'a> Kernel<'a> {
         let (s, weights) = (places.s[group].load(simd), &mut self.weights[axis][..count]);
         if self.model.axes[axis].line.uniform {
             let table = &table[..count * len];
-            for (index, weight) in weights.iter_mut().enumerate() {
-                weight.store(horner(&table[index * len..][..len], s));
+            // Four at a time, since each step of one waits for the step before.
+            for first in (0..count.div_ceil(4)).map(|chunk| 4 * chunk) {
+                let mut sums = [f32x16::splat(simd, 0.0); 4];
+                for power in (0..len).rev() {
+                    for (index, sum) in sums.iter_mut().enumerate() {
+                        let coefficient = f32x16::splat(simd, table[(first + index).min(count - 1) * len + power]);
+                        *sum = if power + 1 == len { coefficient } else { sum.mul_add(s, coefficient) };
+                    }
+                }
+                for (index, sum) in sums.into_iter().enumerate() {
+                    if first + index < count {
+                        weights[first + index].store(sum);
+                    }
+                }
             }
             return;
         }
@@ -166,7 +180,7 @@ impl<'a> Kernel<'a> {
             }
         }
         // Read back from memory, a block is broadcast by the load itself, which leaves the shuffle units free.
-        let (blocks, mut quarters) = (std::hint::black_box(&blocks), [Lanes::default(); 4]);
+        let (blocks, quarters) = (std::hint::black_box(&blocks), &mut self.quarters);
         for (quarter, result) in quarters.iter_mut().enumerate() {
             let mut sums = [f32x16::splat(simd, 0.0); 4];
             for (index, sum) in sums.iter_mut().enumerate() {
@@ -174,11 +188,12 @@ impl<'a> Kernel<'a> {
                 for (pair, offset) in [0, row, plane, row + plane].into_iter().enumerate() {
                     // SAFETY: this is the window of a packed brick.
                     let values: f32x16<S> = unsafe { load(simd, window, offset) };
-                    let weights = f32x16::block_splat(f32x4::load_array_ref(simd, &blocks[pair][index].blocks()[quarter]));
+                    let weights =
+                        f32x16::block_splat(f32x4::load_array_ref(simd, &blocks[pair][index].blocks()[quarter]));
                     *sum = if pair == 0 { values * weights } else { values.mul_add(weights, *sum) };
                 }
             }
-            result.store(add_pairs(add_pairs(sums[0], sums[1]), add_pairs(sums[2], sums[3])));
+            result.store(add_halves(add_halves(sums[0], sums[2]), add_halves(sums[1], sums[3])));
         }
         let ([a, b, c, d], mut total) = (quarters.each_ref().map(Lanes::blocks), f32x16::splat(simd, 0.0));
         for tap in 0..4 {
@@ -344,9 +359,9 @@ fn horner<S: Simd>(coefficients: &[f32], s: f32x16<S>) -> f32x16<S> {
     sum
 }
 
-/// Within each block, the sums of neighbouring lanes: those of `a`, then those of `b`.
+/// Within each block: the two halves of `a` added, interleaved with those of `b`.
 #[inline(always)]
-fn add_pairs<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
-    let (even, odd) = unzip_blocks(a, b);
-    even + odd
+fn add_halves<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> f32x16<S> {
+    let (low, high) = zip_blocks(a, b);
+    low + high
 }

@@ -6,7 +6,6 @@
 use super::bands::{Inputs, Outputs};
 use crate::backend::simd::LANES;
 use crate::plan::{Regular, Stage};
-use crate::spline::DERIVATIVE_RADIUS as RADIUS;
 use fearless_simd::{Level, dispatch, prelude::*};
 use std::ops::Range;
 
@@ -14,7 +13,14 @@ use std::ops::Range;
 const AT_ONCE: usize = 4;
 
 /// `rows` are among the `regular` ones of the stage.
-pub(super) fn apply(level: Level, stage: &Stage, regular: &Regular, rows: Range<usize>, inputs: Inputs, outputs: Outputs) {
+pub(super) fn apply(
+    level: Level,
+    stage: &Stage,
+    regular: &Regular,
+    rows: Range<usize>,
+    inputs: Inputs,
+    outputs: Outputs,
+) {
     let Outputs { data, width, pitch } = outputs;
     for first in rows.start..rows.end.min(rows.start + regular.values) {
         let (row, nodes) = (&stage.band.rows[first], (rows.end - first).div_ceil(regular.values));
@@ -59,61 +65,74 @@ impl Lines<'_> {
 
     #[inline(always)]
     fn filter<S: Simd, const ODD: bool>(&mut self, simd: S, weights: &[f32]) {
-        let weights: [f32; RADIUS + 1] = weights[RADIUS..].try_into().expect("a regular filter has this length");
+        let (weights, whole) = (&weights[weights.len() / 2..], self.nodes / AT_ONCE * AT_ONCE);
         // Columns come outermost in strips, so that their inputs stay in the first cache from one node to the next.
         for first in (0..self.width).step_by(8 * LANES) {
             let strip = first..self.width.min(first + 8 * LANES);
-            let whole = self.nodes / AT_ONCE * AT_ONCE;
             for node in (0..whole).step_by(AT_ONCE) {
-                self.some::<S, ODD, AT_ONCE>(simd, &weights, node, strip.clone());
+                self.some::<S, ODD, AT_ONCE>(simd, weights, node, strip.clone());
             }
-            for node in whole..self.nodes {
-                self.some::<S, ODD, 1>(simd, &weights, node, strip.clone());
+            // Doing a few nodes again is quicker than doing the rest one by one.
+            match self.nodes - whole {
+                2.. if whole > 0 => self.some::<S, ODD, AT_ONCE>(simd, weights, self.nodes - AT_ONCE, strip),
+                _ => {
+                    for node in whole..self.nodes {
+                        self.some::<S, ODD, 1>(simd, weights, node, strip.clone());
+                    }
+                }
             }
         }
     }
 
     /// `N` nodes from `node` on. `weights` go from the centre up.
     #[inline(always)]
-    fn some<S: Simd, const ODD: bool, const N: usize>(&mut self, simd: S, weights: &[f32; RADIUS + 1], node: usize, strip: Range<usize>) {
-        let ([from_pitch, to_pitch], len) = (self.pitches, S::f32s::LEN);
-        let mut from = self.from[node * from_pitch + strip.start..][..(N + 2 * RADIUS - 1) * from_pitch + strip.len()].as_ptr();
-        let mut to = self.to[node * to_pitch + strip.start..][..(N - 1) * to_pitch + strip.len()].as_mut_ptr();
-        for _ in 0..strip.len() / len {
+    fn some<S: Simd, const ODD: bool, const N: usize>(
+        &mut self,
+        simd: S,
+        weights: &[f32],
+        node: usize,
+        strip: Range<usize>,
+    ) {
+        let ([from_pitch, to_pitch], len, radius) = (self.pitches, S::f32s::LEN, weights.len() - 1);
+        let from =
+            self.from[node * from_pitch + strip.start..][..(N - 1 + 2 * radius) * from_pitch + strip.len()].as_ptr();
+        let to = self.to[node * to_pitch + strip.start..][..(N - 1) * to_pitch + strip.len()].as_mut_ptr();
+        for column in (0..strip.len() / len).map(|vector| vector * len) {
             // SAFETY: all inputs and outputs of these nodes in this strip are in bounds, as sliced above.
             unsafe {
-                macro_rules! load {
-                    ($input:expr) => {
-                        S::f32s::from_slice(simd, std::slice::from_raw_parts(from.add($input * from_pitch), len))
-                    };
-                }
-                let mut below = [S::f32s::splat(simd, 0.0); N];
-                let mut sums = below;
+                let (mut down, mut below) = (from.add(radius * from_pitch + column), [S::f32s::splat(simd, 0.0); N]);
+                let (mut up, mut sums) = (down.add((N - 1) * from_pitch), below);
                 for index in 0..N {
-                    below[index] = load!(RADIUS + index);
+                    below[index] = S::f32s::load_array_ref(simd, &*down.add(index * from_pitch).cast());
                     sums[index] = below[index] * weights[0];
                 }
-                let mut above = below;
-                // Written out, because the inputs only stay in registers if no loop is left.
-                macro_rules! pairs {
-                    ($($distance:literal)+) => {$(
+                let (mut above, mut rest) = (below, weights[1..].iter());
+                macro_rules! widen {
+                    () => {
+                        let Some(&weight) = rest.next() else { break };
                         for index in 1..N {
                             (below[N - index], above[index - 1]) = (below[N - index - 1], above[index]);
                         }
-                        (below[0], above[N - 1]) = (load!(RADIUS - $distance), load!(RADIUS + N - 1 + $distance));
+                        (down, up) = (down.sub(from_pitch), up.add(from_pitch));
+                        below[0] = S::f32s::load_array_ref(simd, &*down.cast());
+                        above[N - 1] = S::f32s::load_array_ref(simd, &*up.cast());
                         for index in 0..N {
                             let pair = if ODD { above[index] - below[index] } else { above[index] + below[index] };
-                            sums[index] = pair.mul_add(weights[$distance], sums[index]);
+                            sums[index] = pair.mul_add(weight, sums[index]);
                         }
-                    )+};
+                    };
                 }
-                const { assert!(RADIUS == 8) };
-                pairs!(1 2 3 4 5 6 7 8);
+                // After four steps each input is back in the register that it began in, so nothing has to move.
+                loop {
+                    widen!();
+                    widen!();
+                    widen!();
+                    widen!();
+                }
                 for (index, sum) in sums.iter().enumerate() {
-                    sum.store_slice(std::slice::from_raw_parts_mut(to.add(index * to_pitch), len));
+                    sum.store_array(&mut *to.add(index * to_pitch + column).cast());
                 }
             }
-            (from, to) = (from.wrapping_add(len), to.wrapping_add(len));
         }
     }
 }

@@ -105,7 +105,13 @@ impl<'a> Cached<'a> {
 
 impl Cached<'_> {
     /// Calls `work` on the groups of a batch, a few at a time, with the kernel pointed at bricks that are held.
-    fn visit(&mut self, layer: usize, map: (&Map, usize), batch: &mut Batch, work: impl Fn(&mut Kernel, &Batch, Range<usize>)) -> Result<()> {
+    fn visit(
+        &mut self,
+        layer: usize,
+        map: (&Map, usize),
+        batch: &mut Batch,
+        work: impl Fn(&mut Kernel, &Batch, Range<usize>),
+    ) -> Result<()> {
         let (level, model) = (self.task.settings.simd.level, self.held.cache.builder.model());
         batch.locate(level, model, map, Some(&self.task.plan.bounds), &model.all_pieces());
         let mut done = 0;
@@ -127,7 +133,9 @@ impl Sampler for Cached<'_> {
 
     fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f32]> {
         // SAFETY: `visit` has pointed these groups at bricks of this model, which are still held.
-        self.visit(layer, (&self.task.plan.map, plane), batch, |kernel, batch, groups| unsafe { kernel.contract(batch, groups) })?;
+        self.visit(layer, (&self.task.plan.map, plane), batch, |kernel, batch, groups| unsafe {
+            kernel.contract(batch, groups)
+        })?;
         Ok(self.kernel.values())
     }
 

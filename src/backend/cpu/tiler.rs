@@ -171,7 +171,14 @@ impl Tile<'_> {
     pub fn store(&self, y: usize, row: usize, out: &mut [f32], bypass: Option<&Bypass>) {
         let band = &self.passes.axes[self.passes.last_axis()].stages.last().expect("it has a stage").band;
         let (row, inputs) = (&band.rows[row], self.inputs_of(y));
-        store_row(self.level, band.weights_of(row), row.rest * self.passes.fill, inputs.from(row.start as usize), out, bypass);
+        store_row(
+            self.level,
+            band.weights_of(row),
+            row.rest * self.passes.fill,
+            inputs.from(row.start as usize),
+            out,
+            bypass,
+        );
     }
 
     fn inputs_of(&self, y: usize) -> Inputs<'_> {

@@ -69,7 +69,8 @@ pub(super) fn run<S: Sampler>(
             let [xs, ys, zs] = tiling.tile(index);
             if let Some((every, map)) = &scouts {
                 let work = &mut |batch: &mut Batch| sampler.look_ahead(layer, map, batch);
-                (ys.start / every..ys.end / every).try_for_each(|y| batch.push(xs.start / every..xs.end / every, [y, 0], work))?;
+                (ys.start / every..ys.end / every)
+                    .try_for_each(|y| batch.push(xs.start / every..xs.end / every, [y, 0], work))?;
                 batch.flush(work)?;
             }
             let work = &mut |batch: &mut Batch| match plan.slab {

@@ -49,7 +49,9 @@ impl Atlas {
         let wanted = (settings.memory as usize / 2 / bytes).max(8).min(commands.device.bricks / bytes).min(pages);
         let bricks = Texture::new(layout, wide, wanted, commands.device.side);
         if bricks.capacity < pages.min(8) {
-            return Err(Error::device("the GPU's textures are too small for this method's bricks; use the backend cpu"));
+            return Err(Error::device(
+                "the GPU's textures are too small for this method's bricks; use the backend cpu",
+            ));
         }
         let (mut coefficients, mut classes, mut pieces) = (Vec::<f32>::new(), Vec::new(), Vec::new());
         let mut part = Part {

@@ -150,7 +150,8 @@ impl Device {
             };
             wgpu::BindGroupLayoutEntry { binding, visibility: wgpu::ShaderStages::COMPUTE, ty, count: None }
         };
-        let entries: Vec<_> = (0..=shader.buffers() + u32::from(matches!(shader, Shader::Scattered { .. }))).map(entry).collect();
+        let entries: Vec<_> =
+            (0..=shader.buffers() + u32::from(matches!(shader, Shader::Scattered { .. }))).map(entry).collect();
         let group =
             self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries });
         let layout =

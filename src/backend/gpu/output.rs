@@ -55,7 +55,12 @@ impl<'a> Output<'a> {
                 gain: narrow.gain,
             };
             let packed = commands.buffer(Role::Packed, 4 * words)?;
-            commands.dispatch(&Shader::Pack, &packing, &[&source, &packed].map(wgpu::Buffer::as_entire_binding), [words.div_ceil(256), 1, 1])?;
+            commands.dispatch(
+                &Shader::Pack,
+                &packing,
+                &[&source, &packed].map(wgpu::Buffer::as_entire_binding),
+                [words.div_ceil(256), 1, 1],
+            )?;
             source = packed;
         }
         let download = commands.download(&source, 4 * words, self.sent % 2)?;

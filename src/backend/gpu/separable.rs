@@ -38,7 +38,10 @@ pub(super) fn run(
     progress: &mut dyn FnMut(f64) -> Result<()>,
 ) -> Result<()> {
     let (room, size) = (output.tile_voxels(commands), aligned.each_ref().map(|axis| axis.inside.len()));
-    let tiling = Tiling::new(size, passes.tile(size, Room { snug: room, most: room, outputs: room, width: usize::MAX, threads: 1 }));
+    let tiling = Tiling::new(
+        size,
+        passes.tile(size, Room { snug: room, most: room, outputs: room, width: usize::MAX, threads: 1 }),
+    );
     let mut bands = [const { Vec::new() }; 3];
     for (bands, pass) in bands.iter_mut().zip(&passes.axes) {
         for stage in &pass.stages {
