@@ -1,9 +1,12 @@
-"""The examples of docs/python.md, run in order in a folder that has the files they name."""
+"""The docstrings, and the examples of docs/python.md, run in order in a folder that has the files they name."""
 
+import inspect
 import re
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
+import pytest
 import zarr
 from support import noise, oblique
 
@@ -27,3 +30,24 @@ def test_the_examples_run(tmp_path, monkeypatch):
     assert osculate.read("even.nii.gz").array.shape == (34, 44, 32) and osculate.read("cut.png").array.any()
     wanted = osculate.resample(scan.array, scale=(2, 1, 1))
     assert np.abs(zarr.open_array("finer.zarr")[...] - wanted).max() <= 1
+
+
+@pytest.mark.parametrize(
+    "documented",
+    [
+        osculate.read,
+        osculate.write,
+        osculate.resample,
+        osculate.Spline.slice,
+        osculate.Spline.sample,
+        osculate.Image,
+        osculate.Spline,
+        osculate.HermiteInterpolant,
+    ],
+)
+def test_every_option_is_typed_and_described(documented):
+    parameters = {name: each for name, each in inspect.signature(documented).parameters.items() if name != "self"}
+    assert all(each.annotation is not each.empty for each in parameters.values())
+    if "options" in parameters:
+        parameters |= get_args(parameters.pop("options").annotation)[0].__annotations__
+    assert set(re.findall(r"^    (\w+): ", inspect.getdoc(documented), re.MULTILINE)) == set(parameters)

@@ -10,9 +10,10 @@ import osculate
 
 
 @pytest.mark.parametrize(("method", "order"), [("biquadratic", 2), ("bspline3", 3), ("bspline5", 5)])
-@pytest.mark.parametrize("shape", [(23, 90), (19, 40, 21)])
+@pytest.mark.parametrize("shape", [(23, 90), (19, 40, 21), (8, 8), (9, 8, 12)])
 def test_splines_are_scipys(backend, method, order, shape):
-    data, share = noise(shape, "f8"), 1e-9 if backend == "reference" else 2e-5
+    # On short axes SciPy's own prefilter is inexact.
+    data, share = noise(shape, "f8"), 1e-9 if backend == "reference" and min(shape) > 12 else 2e-5
     spline = osculate.Spline(data, method=method, backend=backend)
     points = np.random.default_rng(1).uniform(-0.5, np.array(shape) - 0.5, (4000, len(shape)))
     wanted = scipy.ndimage.map_coordinates(data, points.T, order=order, mode="reflect")
