@@ -163,8 +163,8 @@ fn spline(service: &Service, volume: &Image, variant: Variant, lane: Lane) -> Re
     let room = (spare / 5 * 2).max(4 << 20);
     // Bricks overlap, the GPU takes only half of what it is allowed, and too little would make the bricks smaller.
     let all_bricks = 12 * samples * (method.scheme().values() as u64).pow(3) + ((16 * threads as u64) << 20);
-    // A plane that falls on the voxels is copied from bricks of its own.
-    let copies = 5 * samples;
+    // On the GPU, a plane that falls on the voxels is copied from bricks of its own.
+    let copies = if backend == Backend::Gpu { 5 * samples } else { 0 };
     let (memory, bytes) = match (lane, backend) {
         (Lane::Long, Backend::Reference) => [room.min(2 * all_bricks); 2].into(),
         (Lane::Long, _) => [(room / 2).min(128 << 20); 2].into(),
