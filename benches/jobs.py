@@ -74,7 +74,9 @@ class _Affine:
         return {name: partial(make, name) for name in names if name in makers}
 
 
-def oblique_slice(dtype: str, *, side: int = 256, warm: bool = True, backend: str = "cpu", peer: str = "VTK cubic") -> Job:
+def oblique_slice(
+    dtype: str, *, side: int = 256, warm: bool = True, backend: str = "cpu", peer: str = "VTK cubic"
+) -> Job:
     spacing = 0.17 * side / 256
     job = _Affine(sampled([side] * 3, dtype), (1024, 1024), lambda turn: _turn(turn) * spacing)
 
@@ -125,7 +127,9 @@ def resize(dtype: str, title: str, input_shape: Sequence[int], shape: Sequence[i
 
     def ours(method: str) -> Contender:
         out = buffer()
-        return faces.contender(method, lambda _: osculate.resample(data, size=shape, method=method, backend="cpu", out=out))
+        return faces.contender(
+            method, lambda _: osculate.resample(data, size=shape, method=method, backend="cpu", out=out)
+        )
 
     def opencv(name: str, mode: int) -> Contender:
         out = buffer()
@@ -136,7 +140,10 @@ def resize(dtype: str, title: str, input_shape: Sequence[int], shape: Sequence[i
 
     others: dict[str, Callable[[], Contender]] = dict(faces.peers(peer))
     if data.ndim == 2:
-        others |= {name: partial(opencv, name, mode) for name, mode in [("OpenCV cubic", cv2.INTER_CUBIC), ("OpenCV linear", cv2.INTER_LINEAR)]}
+        others |= {
+            name: partial(opencv, name, mode)
+            for name, mode in [("OpenCV cubic", cv2.INTER_CUBIC), ("OpenCV linear", cv2.INTER_LINEAR)]
+        }
     else:
         suffix = "-antialiasing" if shape[0] < input_shape[0] else ""
         others |= {f"splineops {name}{suffix}": partial(spline_ops, name + suffix) for name in ["cubic", "linear"]}
@@ -168,10 +175,21 @@ def whole_command(_: str) -> Job:
         return contender(method, lambda output: [binary, "resample", source, output, *flags])
 
     def script(mode: str) -> Contender:
-        return contender(mode, lambda output: [sys.executable, "-c", peers.SIMPLEITK_SCRIPT, source, output, "0.45", mode])
+        return contender(
+            mode, lambda output: [sys.executable, "-c", peers.SIMPLEITK_SCRIPT, source, output, "0.45", mode]
+        )
 
-    others: dict[str, Callable[[], Contender]] = {"SimpleITK B-spline": partial(script, "sitkBSpline"), "SimpleITK linear": partial(script, "sitkLinear")}
-    return Job("whole command: skull phantom to 0.45 mm, .nii.gz to .nii.gz", None, ours, others, (image.array.nbytes, wanted.array.nbytes))
+    others: dict[str, Callable[[], Contender]] = {
+        "SimpleITK B-spline": partial(script, "sitkBSpline"),
+        "SimpleITK linear": partial(script, "sitkLinear"),
+    }
+    return Job(
+        "whole command: skull phantom to 0.45 mm, .nii.gz to .nii.gz",
+        None,
+        ours,
+        others,
+        (image.array.nbytes, wanted.array.nbytes),
+    )
 
 
 def make(row: str, dtype: str) -> Job:
@@ -180,9 +198,22 @@ def make(row: str, dtype: str) -> Job:
         "B": (2, lambda: oblique_slice(dtype, warm=False)),
         "C": (10, lambda: oblique_slice(dtype, peer="VTK quintic B-spline")),
         "D": (4, lambda: rotation(dtype)),
-        "E": (1.5, lambda: resize(dtype, "upscale 512² to 4096², into a buffer", (512, 512), (4096, 4096), "OpenCV cubic")),
-        "F": (3, lambda: resize(dtype, "upscale 256 × 256 × 64 to 384 × 384 × 256", (64, 256, 256), (256, 384, 384), "splineops cubic")),
-        "G": (2, lambda: resize(dtype, "shrink 256³ to 100³, anti-aliased", [256] * 3, [100] * 3, "splineops cubic-antialiasing")),
+        "E": (
+            1.5,
+            lambda: resize(dtype, "upscale 512² to 4096², into a buffer", (512, 512), (4096, 4096), "OpenCV cubic"),
+        ),
+        "F": (
+            3,
+            lambda: resize(
+                dtype, "upscale 256 × 256 × 64 to 384 × 384 × 256", (64, 256, 256), (256, 384, 384), "splineops cubic"
+            ),
+        ),
+        "G": (
+            2,
+            lambda: resize(
+                dtype, "shrink 256³ to 100³, anti-aliased", [256] * 3, [100] * 3, "splineops cubic-antialiasing"
+            ),
+        ),
         "H": (0.7, lambda: oblique_slice(dtype, backend="gpu", peer="VTK cubic B-spline")),
         "I": (10, lambda: whole_command(dtype)),
         "J": (None, lambda: oblique_slice(dtype, side=512)),

@@ -47,11 +47,19 @@ def main() -> int:
                 check_field(title, result.array, moved @ result.affine, shape)
                 extra = peak - 2 * int(np.prod(shape)) - result.array.nbytes
                 passed &= extra <= 256 * MIB
-                versus = f"{peak / peer_peak:.2f} of the memory, {seconds / peer_seconds:.2f} of the time" if title == "finer" else ""
-                table.append([title, f"512 × 512 × {depth}", f"{seconds:.2f}", f"{peak / MIB:.0f}", f"{extra / MIB:.0f}", versus])
+                versus = (
+                    f"{peak / peer_peak:.2f} of the memory, {seconds / peer_seconds:.2f} of the time"
+                    if title == "finer"
+                    else ""
+                )
+                table.append(
+                    [title, f"512 × 512 × {depth}", f"{seconds:.2f}", f"{peak / MIB:.0f}", f"{extra / MIB:.0f}", versus]
+                )
                 del result
     table.sort(key=lambda row: row[0])
-    print_table(["job", "int16 input", "seconds", "peak MiB", "beyond input and output", "against SimpleITK's linear"], table)
+    print_table(
+        ["job", "int16 input", "seconds", "peak MiB", "beyond input and output", "against SimpleITK's linear"], table
+    )
     return int(not passed)
 
 

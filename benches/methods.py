@@ -59,12 +59,16 @@ def decimation(image: Array, method: str) -> Array:
 
 
 def from_means(image: Array, method: str) -> Array:
-    return osculate.resample(image.reshape(96, 2, 96, 2).mean(axis=(1, 3)), scale=2, method=method)
+    means: Array = image.reshape(96, 2, 96, 2).mean(axis=(1, 3))
+    return osculate.resample(means, scale=2, method=method)
 
 
 def mean_psnr(images: list[Array], restore: Callable[[Array, str], Array], method: str) -> float:
     disc = np.hypot(X, Y) < 76
-    errors = [np.mean((restore(image, method) - image)[disc].astype(float) ** 2) / float(np.ptp(image)) ** 2 for image in images]
+    errors = [
+        np.mean((restore(image, method) - image)[disc].astype(float) ** 2) / float(np.ptp(image)) ** 2
+        for image in images
+    ]
     return float(np.mean(-10 * np.log10(errors)))
 
 
@@ -84,7 +88,9 @@ def main() -> None:
             ours, theirs = race([contender, peer], 1)
             speed = f"{theirs / ours:.1f}×"
         table.append([f"`{method}`", *psnr, f"{100 * max(overshoot, 0):.1f}%", smoothness, floats, speed])
-    print_table(["method", "rotation", "decimation", "from means", "overshoot", "smoothness", "floats a voxel", "speed"], table)
+    print_table(
+        ["method", "rotation", "decimation", "from means", "overshoot", "smoothness", "floats a voxel", "speed"], table
+    )
 
 
 if __name__ == "__main__":

@@ -88,5 +88,6 @@ size = [math.ceil(n * step / spacing - 1e-6) for n, step in zip(image.GetSize(),
 first = [(n - 1) / 2 - (m - 1) / 2 * spacing / step for n, m, step in zip(image.GetSize(), size, image.GetSpacing())]
 origin = image.TransformContinuousIndexToPhysicalPoint(first)
 interpolator, direction = getattr(sitk, sys.argv[4]), image.GetDirection()
-sitk.WriteImage(sitk.Resample(image, size, sitk.Transform(), interpolator, origin, [spacing] * 3, direction), sys.argv[2])
+output = sitk.Resample(image, size, sitk.Transform(), interpolator, origin, [spacing] * 3, direction)
+sitk.WriteImage(output, sys.argv[2])
 """

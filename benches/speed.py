@@ -38,7 +38,9 @@ def headline(rows: str, seconds: float) -> list[tuple[str, jobs.Job, float]]:
         table.append([row, job.title, *times, "" if row == "I" else f"{memory / 2**20:.0f}", f"{ours / floor:.1f}×"])
         ratios.append((row, job, peer / ours))
     print(f"Memory bandwidth: {read / 1e9:.0f} GB/s read, {write / 1e9:.0f} GB/s written.\n")
-    print_table(["", "job", "ms", "peer", "its ms", "ratio", "target", "peak MiB", "time over the bandwidth floor"], table)
+    print_table(
+        ["", "job", "ms", "peer", "its ms", "ratio", "target", "peak MiB", "time over the bandwidth floor"], table
+    )
     return ratios
 
 
@@ -72,7 +74,10 @@ def chart(ratios: list[tuple[str, jobs.Job, float]], path: Path) -> None:
     import matplotlib.pyplot as plt
 
     shown = [(job, ratio) for row, job, ratio in ratios if row not in "HJ"][::-1]
-    labels = [f"{job.title.split(':')[0].replace('A with', 'the warm slice with')}\nagainst {next(iter(job.peers))}" for job, _ in shown]
+    labels = [
+        f"{job.title.split(':')[0].replace('A with', 'the warm slice with')}\nagainst {next(iter(job.peers))}"
+        for job, _ in shown
+    ]
     figure, axes = plt.subplots(figsize=(8.5, 4.6), layout="constrained")
     axes.bar_label(axes.barh(labels, [ratio for _, ratio in shown], color="#2a6f97"), fmt=" %.1f×")
     axes.axvline(1, color="#555555", linewidth=0.8)
