@@ -37,12 +37,11 @@ pub use options::{ReadOptions, WriteOptions};
 pub use points::read_points;
 pub use transform::read_transform;
 
-pub(crate) use array::{axis_letters, image_from_array};
+pub(crate) use array::axis_letters;
 pub(crate) use atomic::write_atomic;
-pub(crate) use dicom::check_series_folder;
 pub(crate) use kind::{Format, caveat, check};
 pub(crate) use points::{check_values_path, write_values};
-pub(crate) use reading::{MAX_AXIS, Reading};
+pub(crate) use reading::Reading;
 pub(crate) use rescale::{Rescale, rescale};
 #[cfg(feature = "service")]
 pub(crate) use transform::field as displacement_field;
