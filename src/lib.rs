@@ -19,6 +19,8 @@
 //! The default features, `cli` and `service`, are only for the `osculate` command. A library needs neither: depend on
 //! this crate with `default-features = false`.
 
+#![cfg_attr(not(feature = "service"), allow(dead_code, unused_imports, reason = "some helpers serve only the faces"))]
+
 mod backend;
 #[cfg(feature = "cli")]
 mod cli;

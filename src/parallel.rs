@@ -1,6 +1,6 @@
 //! Runs numbered pieces of work on several threads.
 //!
-//! Threads are started for each job rather than kept in a pool. That costs tens of microseconds, and in return a
+//! Threads are started for each job rather than kept in a pool. That costs 0.1 ms or so, and in return a
 //! forked child has no dead pool to wait on, and a short job never queues behind a long one.
 
 use crate::Result;
@@ -56,14 +56,56 @@ pub(crate) fn for_each_with<S>(
 /// Starts `count` threads, each of which starts half of the rest, so that many cores are soon at work.
 fn spawn_tree<'scope>(scope: &'scope Scope<'scope, '_>, mut count: usize, run: &'scope (dyn Fn() + Sync)) {
     while count > 0 {
-        let delegated = (count - 1) / 2;
+        let (delegated, parent) = ((count - 1) / 2, placement::core());
         // If the system has no thread to give, those already running do the work.
         let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
+            placement::leave(parent);
             spawn_tree(scope, delegated, run);
             run();
         });
+        placement::make_way();
         count -= delegated + 1;
     }
+}
+
+/// Linux often queues a new thread behind its parent, even beside an idle core, and takes milliseconds to move it. That
+/// is as long as a slice takes. So the parent lets it run at once, and it moves by itself.
+#[cfg(target_os = "linux")]
+mod placement {
+    pub use std::thread::yield_now as make_way;
+
+    pub fn core() -> Option<usize> {
+        // SAFETY: it has no arguments and no effects.
+        usize::try_from(unsafe { libc::sched_getcpu() }).ok()
+    }
+
+    /// Moves this thread off a core, if it is there. It stays free to come back.
+    pub fn leave(busy: Option<usize>) {
+        let size = size_of::<libc::cpu_set_t>();
+        let Some(busy) = busy.filter(|&busy| core() == Some(busy) && busy < 8 * size) else { return };
+        // SAFETY: a set is plain bits, `busy` is one of them, and the calls touch no more than its size. If there is
+        // no other core, the system refuses the empty set and nothing changes.
+        unsafe {
+            let mut allowed: libc::cpu_set_t = std::mem::zeroed();
+            if libc::sched_getaffinity(0, size, &mut allowed) == 0 {
+                let mut others = allowed;
+                libc::CPU_CLR(busy, &mut others);
+                libc::sched_setaffinity(0, size, &others);
+                libc::sched_setaffinity(0, size, &allowed);
+            }
+        }
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+mod placement {
+    pub fn make_way() {}
+
+    pub fn core() -> Option<usize> {
+        None
+    }
+
+    pub fn leave(_: Option<usize>) {}
 }
 
 /// Applies `work` to each item, and returns the results in order or the first error met.

@@ -53,7 +53,8 @@ impl Settings {
         while !fits(slots) && slots / 2 > scheme.window() {
             slots /= 2;
         }
-        [slots; 3]
+        // Rows of whole vectors.
+        if slots == 24 { [32, 24, 24] } else { [slots; 3] }
     }
 }
 

@@ -135,6 +135,18 @@ pub(super) fn prefetch<T>(address: *const T) {
     let _ = address;
 }
 
+/// The same address, which the compiler can no longer reason about. In an unrolled loop, that keeps it from loading
+/// everything first and from giving each step a pointer of its own, for which there are too few registers.
+#[inline(always)]
+pub(super) fn opaque<T>(mut address: *const T) -> *const T {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: there are no instructions.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(reg) address, options(nostack, preserves_flags));
+    }
+    address
+}
+
 /// Sets `out[i..i + 16]` to `vector(i)` all along `out`, which is no shorter than that.
 ///
 /// With `bypass` the stores go round the caches where the machine can do so, which spares reading what they replace.

@@ -4,7 +4,7 @@ use super::simd::{LANES, prefetch};
 use crate::image::{Convert, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
 use crate::{DType, Scalar};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::marker::PhantomData;
 
 /// Encodes values and stores them. A run is a layer, the output index of its first voxel, and a length along x.
@@ -66,17 +66,23 @@ impl<'a> Sink<'a> {
         (((frame * self.size[2] + z) * self.size[1] + y) * self.size[0] + x) * self.channels + channel
     }
 
+    /// The start of a run, which is aligned and in bounds.
+    #[inline(always)]
+    fn run<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize) -> *mut T {
+        let index = self.index(layer, at);
+        assert!(len == 0 || (index + (len - 1) * self.channels) < self.bytes / size_of::<T>());
+        self.start.cast::<T>().wrapping_add(index)
+    }
+
     /// Lets `make` fill the parts of a run, which it gets with their distance from the run's start.
     #[inline(always)]
     fn store<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize, mut make: impl FnMut(usize, &mut [T])) {
-        let index = self.index(layer, at);
-        assert!(len == 0 || (index + (len - 1) * self.channels) < self.bytes / size_of::<T>());
-        let first = self.start.cast::<T>().wrapping_add(index);
+        let first = self.run::<T>(layer, at, len);
         let mut buffer = [std::mem::MaybeUninit::<T>::uninit(); 256];
         let mut done = 0;
         while done < len {
             let part = if self.channels == 1 {
-                // SAFETY: the run is aligned and in bounds, as asserted, and no other thread has these voxels.
+                // SAFETY: no other thread has these voxels.
                 unsafe { std::slice::from_raw_parts_mut(first, len) }
             } else {
                 buffer[..(len - done).min(256)].write_copy_of_slice(&[T::zeroed(); 256][..(len - done).min(256)])
@@ -94,13 +100,26 @@ impl<'a> Sink<'a> {
 
     /// Writes the values of an f32 kernel, which lie one after another in `values`, to their runs.
     pub fn write(&self, layer: usize, runs: &[([usize; 3], usize)], values: &[f32]) {
-        with_dtype!(self.encoding.dtype, T => dispatch!(self.level, _ => self.write_as::<T>(layer, runs, values)));
+        with_dtype!(self.encoding.dtype, T => dispatch!(self.level, simd => self.write_as::<_, T>(simd, layer, runs, values)));
     }
 
     #[inline(always)]
-    fn write_as<T: Scalar>(&self, layer: usize, runs: &[([usize; 3], usize)], mut values: &[f32]) {
+    fn write_as<S: Simd, T: Scalar>(&self, simd: S, layer: usize, runs: &[([usize; 3], usize)], mut values: &[f32]) {
         let Narrow { clamp: [low, high], black, gain, fill, hole } = self.narrow;
-        let (fill, hole, changes) = (T::from_f64(fill), T::from_f64(hole), self.changes_values());
+        let (fill, hole) = (T::from_f64(fill), T::from_f64(hole));
+        let plain = !self.changes_values() && !has_nan(simd, &values[..runs.iter().map(|run| run.1).sum()]);
+        if plain && self.channels == 1 {
+            for &(at, len) in runs {
+                // SAFETY: no other thread has these voxels.
+                in_blocks(
+                    values,
+                    unsafe { std::slice::from_raw_parts_mut(self.run(layer, at, len), len) },
+                    T::from_f32,
+                );
+                values = &values[len..];
+            }
+            return;
+        }
         for &(at, len) in runs {
             self.store(
                 layer,
@@ -108,17 +127,8 @@ impl<'a> Sink<'a> {
                 len,
                 #[inline(always)]
                 |done, part: &mut [T]| {
-                    let values = &values[done..];
-                    if !changes && !has_nan(&values[..part.len()]) {
-                        return in_blocks(
-                            values,
-                            part,
-                            #[inline(always)]
-                            |value| T::from_f32(value),
-                        );
-                    }
                     in_blocks(
-                        values,
+                        &values[done..],
                         part,
                         #[inline(always)]
                         |value| {
@@ -160,12 +170,16 @@ impl<'a> Sink<'a> {
         self.bytes > 24 << 20
     }
 
-    /// Asks for the ends of a short run that will soon be written.
-    #[inline(always)]
-    pub fn prefetch(&self, layer: usize, at: [usize; 3], len: usize) {
-        let (first, size) = (self.index(layer, at), self.encoding.dtype.size());
-        prefetch(self.start.wrapping_add(first * size));
-        prefetch(self.start.wrapping_add((first + (len - 1) * self.channels) * size));
+    /// Asks for runs that will soon be written.
+    pub fn prefetch(&self, layer: usize, runs: &[([usize; 3], usize)]) {
+        let size = self.encoding.dtype.size();
+        for &(at, len) in runs {
+            let (first, last) =
+                (self.start.wrapping_add(self.index(layer, at) * size), (len - 1) * self.channels * size);
+            prefetch(first);
+            prefetch(first.wrapping_add(last));
+            (1..last / 64 + 1).for_each(|line| prefetch(first.wrapping_add(64 * line)));
+        }
     }
 
     /// As [`write`](Self::write), for values that must stay exact. They are already settled.
@@ -220,29 +234,38 @@ impl<'a> Sink<'a> {
 }
 
 #[inline(always)]
-fn has_nan(values: &[f32]) -> bool {
-    values.iter().fold(0, |found, value| found | -i32::from(value.is_nan())) != 0
+fn has_nan<S: Simd>(simd: S, values: &[f32]) -> bool {
+    let ((groups, rest), zero) = (values.as_chunks::<LANES>(), f32x16::splat(simd, 0.0));
+    let mut found = zero.is_nan();
+    for group in groups {
+        found |= f32x16::load_array_ref(simd, group).is_nan();
+    }
+    found.any_true() || rest.iter().any(|value| value.is_nan())
 }
 
 /// `to[i] = change(from[i])`, in whole vectors even where runs are short: the last block overlaps the one before.
 #[inline(always)]
 fn in_blocks<T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
-    const BLOCK: usize = LANES;
-    let mut start = 0;
-    while start < to.len() {
-        let at = start.min(to.len().saturating_sub(BLOCK));
-        let Some(block) = from[at..].first_chunk::<BLOCK>() else { break };
-        let mut changed = [T::zeroed(); BLOCK];
-        for lane in 0..BLOCK {
-            changed[lane] = change(block[lane]);
+    #[inline(always)]
+    fn of<const N: usize, T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
+        let (from, last, mut start) = (&from[..to.len()], to.len() - N, 0);
+        loop {
+            let at = start.min(last);
+            let (block, mut changed) = (&from[at..at + N], [T::zeroed(); N]);
+            for lane in 0..N {
+                changed[lane] = change(block[lane]);
+            }
+            to[at..at + N].copy_from_slice(&changed);
+            if at == last {
+                return;
+            }
+            start += N;
         }
-        match to[at..].first_chunk_mut() {
-            Some(whole) => *whole = changed,
-            None => to.copy_from_slice(&changed[..to.len()]),
-        }
-        start += BLOCK;
     }
-    for index in start..to.len() {
-        to[index] = change(from[index]);
+    match to.len() {
+        LANES.. => of::<LANES, T>(from, to, change),
+        4.. => of::<4, T>(from, to, change),
+        1.. => of::<1, T>(from, to, change),
+        0 => {}
     }
 }

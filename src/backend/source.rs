@@ -10,6 +10,9 @@ use std::ops::Range;
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a> {
     pub samples: &'a Samples,
+    /// The same as bytes, and the size of one.
+    bytes: &'a [u8],
+    size: usize,
     /// The layer's first sample, and the distance between samples along each axis.
     pub first: usize,
     pub strides: [usize; 3],
@@ -24,6 +27,8 @@ impl<'a> Source<'a> {
         let channels = image.channels();
         Self {
             samples: image.samples(),
+            bytes: image.samples().as_bytes(),
+            size: image.dtype().size(),
             first: layer / channels * x * y * z * channels + layer % channels,
             strides: axes.map(|axis| [1, x, x * y][axis] * channels),
             holes: definition.has_holes().then(|| definition.padding().unwrap_or(f64::NAN)),
@@ -42,8 +47,9 @@ impl<'a> Source<'a> {
     }
 
     /// Asks for rows that are too short for the processor to see them coming.
+    #[inline]
     pub fn prefetch(&self, xs: Range<usize>, ys: Range<usize>, z: usize) {
-        let (bytes, size) = (self.samples.as_bytes().as_ptr(), self.samples.dtype().size());
+        let (bytes, size) = (self.bytes.as_ptr(), self.size);
         let len = xs.len() * self.strides[0] * size;
         for y in ys.filter(|_| len <= 512) {
             let row = bytes.wrapping_add(self.index([xs.start, y, z]) * size);

@@ -9,6 +9,7 @@ use crate::{
 use std::sync::{Arc, OnceLock};
 
 #[derive(Debug)]
+#[expect(clippy::large_enum_variant, reason = "a test makes only a few")]
 enum Ask {
     Resample(Resample),
     Slice(Slice),
@@ -279,4 +280,32 @@ fn stacks_slabs_curves_warps_and_filtered_turns() {
     ];
     asks.extend([2.1, 7.0].map(|spacing| Ask::Resample(Resample::new().spacing([spacing]).transform(turn(grid, 0.3)))));
     [Method::Hermite3, Method::Histospline].into_iter().for_each(|method| agree(&image, with(method), &asks));
+}
+
+#[test]
+fn strong_zooms_and_planes_along_the_faces_of_bricks() {
+    let image = noise(&[35, 33, 32], 15);
+    let (tilted, up) = (Slice::new().normal([1.0, -0.5, 0.7]), [1.0, 2.0, 0.0]);
+    let mut asks = vec![
+        Ask::Slice(tilted.clone().size([420, 400]).spacing(0.01)),
+        Ask::Slice(tilted.clone().size([9, 7]).spacing(11.0)),
+        Ask::Slice(tilted.size([90, 80]).count(40usize).spacing(0.05).step(0.05)),
+    ];
+    // Small bricks meet at node 14, and the image ends at −½.
+    asks.extend([14.0, -0.5].map(|z| Ask::Slice(Slice::new().normal([0.0, 0.0, 1.0]).up(up).point([14.0, 14.0, z]))));
+    agree(&image, Options::new(), &asks);
+}
+
+#[test]
+fn no_bit_depends_on_bricks_tiles_or_threads() {
+    let image = noise_on(oblique(&[45, 37, 30]), 16);
+    for method in [Method::Hermite3, Method::Hermite5, Method::Biquadratic] {
+        let make = |memory: u64, threads: usize| {
+            Spline::new(image.clone(), &with(method).backend(Backend::Cpu).memory(memory).threads(threads)).unwrap()
+        };
+        let (roomy, cramped) = (make(1 << 30, 1), make(1 << 20, 3));
+        for (index, ask) in usual(image.grid()).iter().enumerate() {
+            assert_close(&ask.of(&cramped), &ask.of(&roomy).to_vec(), 0.0, (method, index));
+        }
+    }
 }

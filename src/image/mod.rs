@@ -101,7 +101,7 @@ impl Image {
         self.samples
     }
 
-    /// The shape of the samples as an array: ([t,] [z,] y, x[, c]).
+    /// The shape of the samples as an array: `([t,] [z,] y, x[, c])`.
     pub fn shape(&self) -> Vec<usize> {
         self.shape_around(self.grid.size()[..self.grid.dimensions()].iter().rev().copied())
     }

@@ -17,7 +17,7 @@ pub(crate) struct AlignedAxis {
     pub mode: Mode,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Mode {
     /// The sample with this index.
     Copy(Vec<usize>),

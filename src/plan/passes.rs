@@ -4,6 +4,7 @@ use super::{AlignedAxis, Encoding, Mode};
 use crate::Result;
 use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Model, Row, Scheme, lowpass};
 use std::ops::Range;
+use std::sync::Arc;
 
 /// How a band's row is applied. `shaders/separable.wgsl` has the same numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,6 +19,7 @@ pub(crate) enum Rule {
     Limit = 3,
 }
 
+#[derive(Clone)]
 pub(crate) struct Stage {
     pub band: Band,
     pub rule: Rule,
@@ -26,6 +28,7 @@ pub(crate) struct Stage {
 
 /// Rows of nodal values that repeat from node to node: the sample, and then odd and even filters by turns, each of
 /// [`RADIUS`] inputs to either side.
+#[derive(Clone)]
 pub(crate) struct Regular {
     pub rows: Range<usize>,
     /// Rows a node.
@@ -56,6 +59,7 @@ impl Regular {
 }
 
 /// The stages along one axis, in order.
+#[derive(Clone)]
 pub(crate) struct Pass {
     pub stages: Vec<Stage>,
     /// With no stages, output `i` is input `shift + i`.
@@ -66,7 +70,8 @@ impl Pass {
     /// For some outputs: the inputs of each stage, and then the outputs themselves.
     pub fn ranges(&self, outputs: Range<usize>) -> Vec<Range<usize>> {
         if self.stages.is_empty() {
-            return vec![outputs.start + self.shift..outputs.end + self.shift];
+            let inputs = outputs.start + self.shift..outputs.end + self.shift;
+            return vec![inputs];
         }
         let mut ranges = vec![outputs];
         self.stages.iter().rev().for_each(|stage| ranges.insert(0, stage.band.reach(ranges[0].clone())));
@@ -145,7 +150,7 @@ impl Passes {
         let holes = definition.has_holes();
         let last_rule = if encoding.padding.is_some() { Rule::Nearest } else { Rule::Sum };
 
-        let axes = aligned.each_ref().map(|aligned| {
+        let pass = |aligned: &AlignedAxis| {
             let table = || tables[aligned.source].as_deref().expect("made for these modes");
             let last = match &aligned.mode {
                 _ if misses => return Pass { stages: Vec::new(), shift: 0 },
@@ -171,15 +176,19 @@ impl Passes {
                 }
             };
             let limited = encoding.clamp.is_some() && matches!(aligned.mode, Mode::Mean(_));
-            if !holes && !limited && fusing_pays(&table().nodal, &last) {
+            if !holes && !limited && fusing_pays(table(), &last) {
                 return Pass::only(&last.after(&table().nodal), Rule::Sum);
             }
             let mut pass = Pass::nodal(table(), holes);
             pass.stages.extend(limited.then(|| limiter(table().line.pieces.len())));
             pass.then(&last, last_rule)
-        });
+        };
+        // A square image that is scaled evenly has the same pass twice.
+        let ([x, y, z], first) = (aligned, pass(&aligned[0]));
+        let shared = tables[x.source].as_ref().zip(tables[y.source].as_ref()).is_some_and(|(x, y)| Arc::ptr_eq(x, y));
+        let second = if shared && x.mode == y.mode { first.clone() } else { pass(y) };
         Ok(Self {
-            axes,
+            axes: [first, second, pass(z)],
             fill: if encoding.fill.is_finite() { encoding.fill as f32 } else { 0.0 },
             range: encoding.clamp_f32(),
         })
@@ -187,12 +196,14 @@ impl Passes {
 }
 
 /// Whether one long band costs less than the nodal values and then a short one.
-fn fusing_pays(nodal: &Band<f64>, last: &Band<f64>) -> bool {
+fn fusing_pays(axis: &Axis, last: &Band<f64>) -> bool {
     // Storing a row and loading it again costs about this many multiply-adds.
     const STORE: usize = 3;
-    let all = 0..last.rows.len();
+    let (nodal, all) = (&axis.nodal, 0..last.rows.len());
+    // Regular rows are folded.
+    let folds = if axis.line.even && matches!(axis.line.scheme, Scheme::Hermite { .. }) { 2 } else { 1 };
     let used = last.reach(all.clone());
-    let apart = nodal.cost(used.clone()) + STORE * used.len() + last.cost(all);
+    let apart = nodal.cost(used.clone()) / folds + STORE * used.len() + last.cost(all);
     // Rows are much alike, so a few tell the cost of all.
     let every = (last.rows.len() / 16) | 1;
     last.rows.iter().step_by(every).map(|row| nodal.reach(row.inputs()).len() * every).sum::<usize>() <= apart

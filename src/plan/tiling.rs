@@ -36,6 +36,8 @@ pub(crate) struct Room {
     pub outputs: usize,
     pub width: usize,
     pub threads: usize,
+    /// Whether the stages along z are done a few rows at a time, so that only their first inputs take room.
+    pub in_parts: bool,
 }
 
 /// One axis cut into tiles of one length.
@@ -46,7 +48,8 @@ struct Cut {
     tiles: f64,
     inputs: f64,
     multiplications: f64,
-    /// The most values that one line of a tile holds between its stages.
+    /// The most values that one line of a tile holds: before its first stage, and before all.
+    loaded: usize,
     held: usize,
 }
 
@@ -60,6 +63,7 @@ impl Cut {
             cut.multiplications +=
                 pass.stages.iter().zip(&ranges[1..]).map(|(stage, rows)| stage.band.cost(rows.clone())).sum::<usize>()
                     as f64;
+            cut.loaded = cut.loaded.max(ranges[0].len());
             cut.held = cut.held.max(ranges[..pass.stages.len().max(1)].iter().map(Range::len).sum());
         }
         cut
@@ -85,7 +89,8 @@ impl Passes {
                 + ROW * x.tiles * (rows + ny * nz)
         };
         let scratch = |[x, y, z]: [Cut; 3]| {
-            32 * x.held + x.length * (y.held + if self.last_axis() == 2 { y.length * z.held } else { 0 })
+            let planes = if room.in_parts { z.loaded } else { z.held };
+            32 * x.held + x.length * (y.held + if self.last_axis() == 2 { y.length * planes } else { 0 })
         };
         let halved = |axis: usize, cut: Cut| {
             let unit = if axis == 0 && cut.length > 16 { 16 } else { 1 };

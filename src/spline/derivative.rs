@@ -45,7 +45,7 @@ pub(super) fn filter(offsets: &[f64], order: usize) -> Vec<f64> {
 }
 
 /// The filter for nodes one unit apart.
-pub(super) fn even_filter(radius: usize, order: usize) -> &'static [f64] {
+pub(crate) fn even_filter(radius: usize, order: usize) -> &'static [f64] {
     static FILTERS: [[OnceLock<Vec<f64>>; 3]; RADIUS + 1] = [const { [const { OnceLock::new() }; 3] }; RADIUS + 1];
     FILTERS[radius][order - 1].get_or_init(|| {
         let offsets: Vec<f64> = (0..=2 * radius).map(|index| index as f64 - radius as f64).collect();

@@ -67,6 +67,11 @@ impl Layout {
         }
     }
 
+    /// Over how many rows along y and along z a node's values are spread.
+    pub fn rows_of_a_node(&self) -> [usize; 2] {
+        if self.form == Form::Rows { [self.values[1], self.values[2]] } else { [1, 1] }
+    }
+
     /// Bricks a layer.
     pub fn count(&self) -> usize {
         self.counts.iter().product()

@@ -21,7 +21,7 @@ pub(crate) use axis::Axis;
 #[cfg(test)]
 pub(crate) use axis::Class;
 pub(crate) use band::{Band, Row};
-pub(crate) use derivative::RADIUS as DERIVATIVE_RADIUS;
+pub(crate) use derivative::{RADIUS as DERIVATIVE_RADIUS, even_filter};
 pub(crate) use layout::{Form, Layout};
 pub(crate) use line::{Line, Piece, Run, TIE};
 #[cfg(feature = "python")]

@@ -9,7 +9,7 @@ pub fn skip(reason: &str) {
     let name = thread.name().unwrap_or("a test");
     assert!(std::env::var_os("OSCULATE_NO_SKIP").is_none(), "{name} may not skip: {reason}");
     // Straight to the stream, because the test harness swallows `eprintln!`.
-    writeln!(std::io::stderr(), "SKIPPED in {name}: {reason}").unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED in {name}: {reason}");
 }
 
 /// The corpus's folder, or a visible skip.

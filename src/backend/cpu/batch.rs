@@ -84,6 +84,13 @@ impl Batch {
         result
     }
 
+    /// Marks all samples as inside the image.
+    #[inline]
+    pub fn mark_inside(&mut self) {
+        self.inside = [u16::MAX; GROUPS];
+        self.inside[self.groups() - 1] >>= self.groups() * LANES - self.len;
+    }
+
     /// Finds the samples in one plane of a slab, each among `pieces`. Without `bounds`, all are known to be inside.
     pub fn locate(
         &mut self,
@@ -93,9 +100,7 @@ impl Batch {
         bounds: Option<&Bounds>,
         pieces: &[Range<usize>; 3],
     ) {
-        for group in 0..self.groups() {
-            self.inside[group] = u16::MAX >> (LANES * (group + 1)).saturating_sub(self.len);
-        }
+        self.mark_inside();
         let (lines, mut bounds, mut stepped) = (model.axes.each_ref().map(|axis| &axis.line), bounds, [false; 3]);
         if let Map::Affine(affine) = map {
             self.starts.clear();

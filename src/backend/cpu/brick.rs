@@ -1,6 +1,7 @@
 //! Works out the nodal values of one brick, for the CPU's kernels and for the GPU's.
 
 use super::Tiler;
+use super::cubic::Cubic;
 use crate::backend::simd::{LANES, Lanes, scratch, to_blocks, transpose_blocks};
 use crate::backend::source::Source;
 use crate::plan::Passes;
@@ -11,12 +12,13 @@ use std::ops::Range;
 pub(in crate::backend) struct Builder {
     model: Model,
     passes: Passes,
+    cubic: Option<Cubic>,
     level: Level,
 }
 
 impl Builder {
     pub fn new(model: Model, level: Level) -> Self {
-        Self { passes: Passes::nodal(&model), model, level }
+        Self { passes: Passes::nodal(&model), cubic: Cubic::if_it_applies(&model, level), model, level }
     }
 
     pub fn model(&self) -> &Model {
@@ -25,12 +27,19 @@ impl Builder {
 
     /// Fills `brick`, which has the layout's length. Slots past the end of an axis keep what they held.
     pub fn build(&self, tiler: &mut Tiler, layer: usize, id: usize, brick: &mut [f32]) {
-        let (layout, slots) = (&self.model.layout, self.model.slots_of(id));
+        let (source, slots) = (Source::new(&self.model.definition, layer, [0, 1, 2]), self.model.slots_of(id));
+        match &self.cubic {
+            Some(cubic) => cubic.build(&self.model, &source, id, &mut tiler.finished, brick),
+            None => self.run_passes(tiler, &source, &slots, brick),
+        }
+        self.take_supplied(&source, &slots, brick);
+    }
+
+    fn run_passes(&self, tiler: &mut Tiler, source: &Source, slots: &[Range<usize>; 3], brick: &mut [f32]) {
+        let (layout, mut finished) = (&self.model.layout, std::mem::take(&mut tiler.finished));
         let [xs, ys, zs] = [0, 1, 2].map(|a| slots[a].start * layout.values[a]..slots[a].end * layout.values[a]);
-        let (source, mut finished) =
-            (Source::new(&self.model.definition, layer, [0, 1, 2]), std::mem::take(&mut tiler.finished));
-        let tile = tiler.start(self.level, &source, &self.passes, [xs.clone(), ys.clone(), zs.clone()]);
-        let pitch = tile.pitch;
+        let mut tile = tiler.start(self.level, source, &self.passes, [xs.clone(), ys.clone(), zs.clone()]);
+        let (pitch, tile) = (tile.pitch, tile.part(ys.clone()));
         if layout.form == Form::Packed {
             let (even, odd) = scratch(&mut finished, 2 * zs.len() * pitch).split_at_mut(zs.len() * pitch);
             for y in 0..slots[1].len() {
@@ -50,7 +59,6 @@ impl Builder {
             }
         }
         tiler.finished = finished;
-        self.take_supplied(layer, &slots, brick);
     }
 
     /// Interleaves the four rows of values that one row of nodes has, for each slot along z.
@@ -85,9 +93,8 @@ impl Builder {
     }
 
     /// Puts the caller's derivatives in place of the estimates.
-    fn take_supplied(&self, layer: usize, slots: &[Range<usize>; 3], brick: &mut [f32]) {
+    fn take_supplied(&self, source: &Source, slots: &[Range<usize>; 3], brick: &mut [f32]) {
         let Model { definition, axes, layout, .. } = &self.model;
-        let source = Source::new(definition, layer, [0, 1, 2]);
         for supplied in &definition.supplied {
             let Some(within) = layout.offset(supplied.order) else { continue };
             let [xs, ys, zs] = [0, 1, 2].map(|a| {

@@ -4,9 +4,11 @@
 //! transposed, so that weights and results have one lane for each sample. The twins are `shaders/packed.wgsl`,
 //! `shaders/rows.wgsl` and `shaders/corners.wgsl`.
 
+#![expect(clippy::needless_range_loop, reason = "counted loops are unrolled, and their bounds checked once")]
+
 use super::batch::{Batch, GROUPS};
 use crate::backend::Task;
-use crate::backend::simd::{LANES, Lanes, columns, from_blocks, prefetch, transpose_blocks, zip_blocks};
+use crate::backend::simd::{LANES, Lanes, columns, from_blocks, transpose_blocks, zip_blocks};
 use crate::plan::OUTSIDE;
 use crate::spline::{DIAGONAL_MARGIN, Form, Model, TIE};
 use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
@@ -25,10 +27,10 @@ pub(super) struct Kernel<'a> {
     padded: bool,
     /// The offset of a brick's last window.
     last: u32,
-    /// An offset in each cache line of a window, however it is aligned.
-    lines: Vec<usize>,
-    /// Where each sample's window starts.
-    pub windows: [[*const f32; LANES]; GROUPS],
+    /// Whether all weights are [`cubic_weights`].
+    cubic: bool,
+    /// The address of each sample's window. Unlike pointers, numbers are worked out in vectors.
+    pub windows: [[usize; LANES]; GROUPS],
     /// The weights of the group in hand, along each axis.
     weights: [[Lanes; POLYNOMIALS]; 3],
     quarters: [Lanes; 4],
@@ -56,8 +58,8 @@ impl<'a> Kernel<'a> {
             holes: task.definition.has_holes(),
             padded: task.definition.padding().is_some() && order == [0; 3],
             last: (0..3).map(|axis| (layout.pitch[axis] - 1) * layout.strides[axis]).sum::<usize>() as u32,
-            lines: lines_of(model),
-            windows: [[std::ptr::null(); LANES]; GROUPS],
+            cubic: layout.form == Form::Packed && order == [0; 3] && model.axes.iter().all(|axis| axis.line.uniform),
+            windows: [[0; LANES]; GROUPS],
             weights: [[Lanes::default(); POLYNOMIALS]; 3],
             quarters: Default::default(),
             corners: [[Lanes::default(); PAIR]; 4],
@@ -71,21 +73,17 @@ impl<'a> Kernel<'a> {
 
     /// Points a group's windows into one brick, and returns their offsets. Whatever is asked for, they stay inside it.
     #[inline(always)]
-    pub fn point<S: Simd>(&mut self, group: usize, brick: *const f32, offsets: f32x16<S>) -> [u32; LANES] {
-        let offsets = offsets.to_int::<i32x16<S>>().bitcast::<u32x16<S>>().min(self.last).to_array();
+    pub fn point<S: Simd>(&mut self, group: usize, brick: *const f32, offsets: i32x16<S>) -> [u32; LANES] {
+        let offsets = offsets.bitcast::<u32x16<S>>().min(self.last).to_array();
         for lane in 0..LANES {
-            self.windows[group][lane] = brick.wrapping_add(offsets[lane] as usize);
+            self.windows[group][lane] = brick.expose_provenance() + size_of::<f32>() * offsets[lane] as usize;
         }
         offsets
     }
 
-    /// Asks for the windows of some groups.
-    pub fn prefetch(&self, batch: &Batch, groups: Range<usize>) {
-        for group in groups.filter(|&group| batch.inside[group] != 0) {
-            for window in self.windows[group] {
-                self.lines.iter().for_each(|&offset| prefetch(window.wrapping_add(offset)));
-            }
-        }
+    #[inline(always)]
+    fn window(&self, group: usize, lane: usize) -> *const f32 {
+        std::ptr::with_exposed_provenance(self.windows[group][lane])
     }
 
     /// Works out the values of some groups.
@@ -108,7 +106,21 @@ impl<'a> Kernel<'a> {
             };
         }
         match (&self.model.layout.form, self.model.axes.each_ref().map(|axis| axis.line.scheme.taps())) {
-            (Form::Packed, _) => each_group!(simd, group => self.packed(simd, batch, group)),
+            (Form::Packed, _) if self.cubic => each_group!(simd, group => {
+                let [x, y, z] = &batch.places;
+                let (x, y, z) = (x.s[group].load(simd), y.s[group].load(simd), z.s[group].load(simd));
+                self.packed(simd, group, [cubic_weights(x), cubic_weights(y), cubic_weights(z)])
+            }),
+            (Form::Packed, _) => each_group!(simd, group => {
+                let mut weights = [[f32x16::splat(simd, 0.0); 4]; 3];
+                for (axis, weights) in weights.iter_mut().enumerate() {
+                    self.weigh(simd, batch, (axis, group), 4, 4);
+                    for (to, from) in weights.iter_mut().zip(&self.weights[axis]) {
+                        *to = from.load(simd);
+                    }
+                }
+                self.packed(simd, group, weights)
+            }),
             (Form::Corners(orders), _) => each_group!(simd, group => self.corners(simd, batch, group, orders.len())),
             (_, [2, 2, 2]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [2, 2, 2])),
             (_, [3, 3, 3]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [3, 3, 3])),
@@ -165,26 +177,23 @@ impl<'a> Kernel<'a> {
     /// A window is four vectors, one for each pair of nodes along x. Each holds four blocks, one for each tap along
     /// x, of the four orders along y and z.
     #[inline(always)]
-    unsafe fn packed<S: Simd>(&mut self, simd: S, batch: &Batch, group: usize) -> f32x16<S> {
-        self.weigh(simd, batch, (0, group), 4, 4);
-        self.weigh(simd, batch, (1, group), 4, 4);
-        self.weigh(simd, batch, (2, group), 4, 4);
-        let ([wx, wy, wz], [_, row, plane]) = (&self.weights, self.model.layout.strides);
+    unsafe fn packed<S: Simd>(&mut self, simd: S, group: usize, [wx, wy, wz]: [[f32x16<S>; 4]; 3]) -> f32x16<S> {
+        let [_, row, plane] = self.model.layout.strides;
         let mut blocks = [[Lanes::default(); 4]; 4];
         for (pair, blocks) in blocks.iter_mut().enumerate() {
             let (y, z) = (pair % 2 * 2, pair / 2 * 2);
-            let (y0, y1, z0, z1) = (wy[y].load(simd), wy[y + 1].load(simd), wz[z].load(simd), wz[z + 1].load(simd));
+            let (y0, y1, z0, z1) = (wy[y], wy[y + 1], wz[z], wz[z + 1]);
             let products = transpose_blocks([y0 * z0, y1 * z0, y0 * z1, y1 * z1]);
             for index in 0..4 {
                 blocks[index].store(products[index]);
             }
         }
         // Read back from memory, a block is broadcast by the load itself, which leaves the shuffle units free.
-        let (blocks, quarters) = (std::hint::black_box(&blocks), &mut self.quarters);
-        for (quarter, result) in quarters.iter_mut().enumerate() {
+        let blocks = std::hint::black_box(&blocks);
+        for quarter in 0..4 {
             let mut sums = [f32x16::splat(simd, 0.0); 4];
             for (index, sum) in sums.iter_mut().enumerate() {
-                let window = self.windows[group][4 * quarter + index];
+                let window = self.window(group, 4 * quarter + index);
                 for (pair, offset) in [0, row, plane, row + plane].into_iter().enumerate() {
                     // SAFETY: this is the window of a packed brick.
                     let values: f32x16<S> = unsafe { load(simd, window, offset) };
@@ -193,11 +202,11 @@ impl<'a> Kernel<'a> {
                     *sum = if pair == 0 { values * weights } else { values.mul_add(weights, *sum) };
                 }
             }
-            result.store(add_halves(add_halves(sums[0], sums[2]), add_halves(sums[1], sums[3])));
+            self.quarters[quarter].store(add_halves(add_halves(sums[0], sums[2]), add_halves(sums[1], sums[3])));
         }
-        let ([a, b, c, d], mut total) = (quarters.each_ref().map(Lanes::blocks), f32x16::splat(simd, 0.0));
+        let ([a, b, c, d], mut total) = (self.quarters.each_ref().map(Lanes::blocks), f32x16::splat(simd, 0.0));
         for tap in 0..4 {
-            total = from_blocks(simd, [&a[tap], &b[tap], &c[tap], &d[tap]]).mul_add(wx[tap].load(simd), total);
+            total = from_blocks(simd, [&a[tap], &b[tap], &c[tap], &d[tap]]).mul_add(wx[tap], total);
         }
         total
     }
@@ -222,7 +231,7 @@ impl<'a> Kernel<'a> {
                 let mut sum = V::splat(simd, 0.0);
                 for k in 0..taps[2] {
                     let (window, mut part) =
-                        (self.windows[group][lane].wrapping_add(first + k * plane), V::splat(simd, 0.0));
+                        (self.window(group, lane).wrapping_add(first + k * plane), V::splat(simd, 0.0));
                     for j in 0..taps[1] {
                         // SAFETY: the load starts inside the window.
                         part = unsafe { load::<S, V>(simd, window, j * row) }.mul_add(wy[j].0[lane], part);
@@ -255,7 +264,7 @@ impl<'a> Kernel<'a> {
             for first in (0..2 * values).step_by(4) {
                 let offset = first + pair % 2 * layout.strides[1] + pair / 2 * layout.strides[2];
                 // SAFETY: the load starts inside the window.
-                let columns = columns(simd, |lane| unsafe { &*self.windows[group][lane].add(offset).cast() });
+                let columns = columns(simd, |lane| unsafe { &*self.window(group, lane).add(offset).cast() });
                 for (to, column) in self.corners[pair][first..first + 4].iter_mut().zip(columns) {
                     to.store(column);
                 }
@@ -295,9 +304,9 @@ impl<'a> Kernel<'a> {
         let s = [0, 1, 2].map(|axis| batch.places[axis].s[group].0[lane]);
         let class = [0, 1, 2].map(|axis| batch.places[axis].class[group][lane] as usize);
         let facts = [0, 1, 2].map(|axis| &axes[axis].classes[class[axis]]);
-        // SAFETY: only taps of the window are asked for.
         let value = |taps: [usize; 3]| {
-            layout.offset(taps).map_or(0.0, |offset| unsafe { *self.windows[group][lane].add(offset) })
+            // SAFETY: only taps of the window are asked for.
+            layout.offset(taps).map_or(0.0, |offset| unsafe { *self.window(group, lane).add(offset) })
         };
         let own = [0, 1, 2].map(|axis| facts[axis].own[usize::from(s[axis] >= -TIE as f32)] as usize);
         let on_node = [0, 1, 2]
@@ -338,16 +347,14 @@ impl<'a> Kernel<'a> {
     }
 }
 
-fn lines_of(model: &Model) -> Vec<usize> {
-    let ([x, y, z], layout) = (model.axes.each_ref().map(|axis| axis.line.scheme), &model.layout);
-    let (len, [rows, planes], [row, plane]) = match layout.form {
-        Form::Rows => (x.taps(), [y.taps(), z.taps()], layout.tap_strides),
-        _ => (x.window() * layout.strides[0], [y.window(), z.window()], [layout.strides[1], layout.strides[2]]),
-    };
-    // The neighbours of a short row ask for what it leaves out.
-    let within = if len < LANES { vec![len / 2] } else { (0..len).step_by(LANES).chain([len - 1]).collect() };
-    let starts = (0..rows * planes).map(|index| index % rows * row + index / rows * plane);
-    starts.flat_map(|start| within.iter().map(move |offset| start + offset)).collect()
+/// The weights of a unit interval's value and slope at its low end, and then at its high end.
+#[inline(always)]
+fn cubic_weights<S: Simd>(s: f32x16<S>) -> [f32x16<S>; 4] {
+    let (from_low, from_high) = (s + 0.5, s - 0.5);
+    let bulge = from_low * from_high;
+    let (low_slope, high_slope) = (bulge * from_high, bulge * from_low);
+    let slopes = low_slope + high_slope;
+    [slopes - from_high, low_slope, from_low - slopes, high_slope]
 }
 
 #[inline(always)]

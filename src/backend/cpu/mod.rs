@@ -5,13 +5,16 @@ mod batch;
 mod brick;
 mod cache;
 mod contract;
+mod cubic;
 mod derivatives;
 mod exact;
+mod rows;
 mod scattered;
 mod separable;
-mod stream;
+mod stepper;
 mod tiler;
 mod tiles;
+mod walk;
 
 pub(super) use brick::Builder;
 pub(super) use cache::Cache;
@@ -20,8 +23,10 @@ pub(super) use tiler::Tiler;
 
 use super::{Monitor, Task};
 use crate::plan::Passes;
+use crate::spline::Model;
 use crate::{Method, Result};
 use std::time::Instant;
+use walk::Bricks;
 
 /// `cache` makes or finds the bricks that are kept for the task's spline.
 pub(super) fn run<'a>(task: Task, monitor: &mut Monitor, cache: impl FnOnce() -> Result<&'a Cache>) -> Result<()> {
@@ -42,14 +47,22 @@ pub(super) fn run<'a>(task: Task, monitor: &mut Monitor, cache: impl FnOnce() ->
             preparation = started.elapsed();
             tiles::run(task, monitor.progress, || exact::Picker::new(task, cache.builder.model()))?;
         }
-        None => match stream::Stream::if_it_pays(task)? {
-            Some(stream) => {
-                preparation = started.elapsed() + stream.run(task, monitor.progress)? / settings.threads as u32
+        None => match rows::Rows::new(plan, settings.simd.level) {
+            // A thin stack is likely to be followed by its neighbours, which want the same bricks.
+            Some(rows) if !settings.keeps || plan.size[2] >= 32 => {
+                let model =
+                    Model::new(definition.clone(), settings.slots(definition, plan.size[2] > 1, settings.memory))?;
+                let (builder, tables) = (Builder::new(model, settings.simd.level), started.elapsed());
+                let building = walk::run(task, rows, Bricks::Streamed(&builder), monitor.progress)?;
+                preparation = tables + building / settings.threads as u32;
             }
-            None => {
+            rows => {
                 let cache = cache()?;
                 let (tables, before) = (started.elapsed(), cache.time_spent());
-                tiles::run(task, monitor.progress, || scattered::Cached::new(task, cache))?;
+                match rows {
+                    Some(rows) => _ = walk::run(task, rows, Bricks::Kept(cache), monitor.progress)?,
+                    None => tiles::run(task, monitor.progress, || scattered::Cached::new(task, cache))?,
+                }
                 preparation = tables + (cache.time_spent() - before) / settings.threads as u32;
             }
         },

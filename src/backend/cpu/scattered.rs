@@ -1,4 +1,5 @@
-//! Finds the window of each sample among the cached bricks. The twin of `shaders/scattered.wgsl`.
+//! Finds the window of each sample among the cached bricks, for slabs, curves, warps and points.
+//! The twin of `shaders/scattered.wgsl`.
 
 use super::batch::{Batch, GROUPS};
 use super::cache::{Brick, Cache};
@@ -8,9 +9,7 @@ use super::tiles::Sampler;
 use crate::Result;
 use crate::backend::Task;
 use crate::backend::simd::LANES;
-use crate::plan::Map;
 use fearless_simd::{dispatch, i32x16, mask32x16, prelude::*};
-use std::ops::Range;
 use std::sync::Arc;
 
 pub(super) struct Cached<'a> {
@@ -87,14 +86,14 @@ impl<'a> Cached<'a> {
             // Samples outside borrow the brick of one inside.
             let id = ids[inside.trailing_zeros() as usize];
             let mut others = (ids.simd_ne(id) & mask32x16::from_bitmask(simd, inside.into())).to_bitmask();
-            let offsets = self.kernel.point(group, self.held.find(id as u32)?, offsets);
+            let offsets = self.kernel.point(group, self.held.find(id as u32)?, offsets.to_int());
             while others != 0 {
                 let id = ids[others.trailing_zeros() as usize % LANES];
                 let (start, mut same) = (self.held.find(id as u32)?, ids.simd_eq(id).to_bitmask() & others);
                 others &= !same;
                 while same != 0 {
                     let lane = same.trailing_zeros() as usize % LANES;
-                    self.kernel.windows[group][lane] = start.wrapping_add(offsets[lane] as usize);
+                    self.kernel.windows[group][lane] = start.wrapping_add(offsets[lane] as usize).expose_provenance();
                     same &= same - 1;
                 }
             }
@@ -103,17 +102,12 @@ impl<'a> Cached<'a> {
     }
 }
 
-impl Cached<'_> {
-    /// Calls `work` on the groups of a batch, a few at a time, with the kernel pointed at bricks that are held.
-    fn visit(
-        &mut self,
-        layer: usize,
-        map: (&Map, usize),
-        batch: &mut Batch,
-        work: impl Fn(&mut Kernel, &Batch, Range<usize>),
-    ) -> Result<()> {
+impl Sampler for Cached<'_> {
+    type Value = f32;
+
+    fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f32]> {
         let (level, model) = (self.task.settings.simd.level, self.held.cache.builder.model());
-        batch.locate(level, model, map, Some(&self.task.plan.bounds), &model.all_pieces());
+        batch.locate(level, model, (&self.task.plan.map, plane), Some(&self.task.plan.bounds), &model.all_pieces());
         let mut done = 0;
         while done < batch.groups() {
             if self.held.ids.len() > self.held.limit || self.held.layer != layer {
@@ -121,25 +115,10 @@ impl Cached<'_> {
                 self.held.layer = layer;
             }
             let end = dispatch!(level, simd => self.address(simd, batch, done))?;
-            work(&mut self.kernel, batch, done..end);
+            // SAFETY: these groups have just been pointed at bricks of this model, which are still held.
+            unsafe { self.kernel.contract(batch, done..end) };
             done = end;
         }
-        Ok(())
-    }
-}
-
-impl Sampler for Cached<'_> {
-    type Value = f32;
-
-    fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f32]> {
-        // SAFETY: `visit` has pointed these groups at bricks of this model, which are still held.
-        self.visit(layer, (&self.task.plan.map, plane), batch, |kernel, batch, groups| unsafe {
-            kernel.contract(batch, groups)
-        })?;
         Ok(self.kernel.values())
-    }
-
-    fn look_ahead(&mut self, layer: usize, map: &Map, batch: &mut Batch) -> Result<()> {
-        self.visit(layer, (map, 0), batch, |kernel, batch, groups| kernel.prefetch(batch, groups))
     }
 }

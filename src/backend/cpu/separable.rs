@@ -6,9 +6,10 @@ use crate::backend::Task;
 use crate::backend::simd::{Bypass, LANES, scratch};
 use crate::backend::source::Source;
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
+use std::ops::Range;
 
 /// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.
-const SNUG: usize = 1 << 17;
+const SNUG: usize = 1 << 18;
 const ROOMY: usize = 1 << 21;
 
 /// The last stage's few input rows should stay in the first cache.
@@ -26,7 +27,8 @@ pub(super) fn run(
     let Task { settings, sink, .. } = task;
     fill_outside(task, aligned, progress)?;
     let most = ROOMY.min(settings.memory as usize / 4 / settings.threads);
-    let room = Room { snug: SNUG.min(most), most, outputs: 1 << 22, width: WIDEST, threads: settings.threads };
+    let (snug, threads) = (SNUG.min(most), settings.threads);
+    let room = Room { snug, most, outputs: 1 << 23, width: WIDEST, threads, in_parts: true };
     let size = aligned.each_ref().map(|axis| axis.inside.len());
     let tiling = Tiling::new(size, passes.tile(size, room));
     let last = passes.last_axis();
@@ -39,25 +41,27 @@ pub(super) fn run(
         // Planes that do not mix are tiles of their own.
         let depth = if last == 2 { zs.len() } else { 1 };
         for z in zs.clone().step_by(depth) {
-            let tile = tiler.start(settings.simd.level, &source, passes, [xs.clone(), ys.clone(), z..z + depth]);
-            let at_once = FINISHED.div_ceil(tile.pitch);
+            let mut tile = tiler.start(settings.simd.level, &source, passes, [xs.clone(), ys.clone(), z..z + depth]);
+            let (pitch, at_once, in_a_part) = (tile.pitch, FINISHED.div_ceil(tile.pitch), tile.rows_in_a_part());
             let (outer, inner) = if last == 2 { (ys.clone(), zs.clone()) } else { (0..1, ys.clone()) };
-            for first in inner.clone().step_by(at_once) {
-                for y in outer.clone() {
-                    let rows = first..inner.end.min(first + at_once);
+            for outer in chunks(outer, in_a_part) {
+                let part = tile.part(outer.clone());
+                for (rows, y) in
+                    chunks(inner.clone(), at_once).flat_map(|rows| outer.clone().map(move |y| (rows.clone(), y)))
+                {
                     let place = |row: usize| {
                         let at = if last == 2 { [xs.start, y, row] } else { [xs.start, row, z] };
                         [0, 1, 2].map(|axis| at[axis] + aligned[axis].inside.start)
                     };
                     if direct && xs.len() >= LANES {
                         for row in rows {
-                            sink.lend(layer, place(row), xs.len(), |out| tile.store(y, row, out, bypass.as_ref()));
+                            sink.lend(layer, place(row), xs.len(), |out| part.store(y, row, out, bypass.as_ref()));
                         }
                         continue;
                     }
-                    let data = scratch(&mut finished, at_once * tile.pitch);
-                    tile.finish(y, rows.clone(), data);
-                    for (row, values) in rows.zip(bytemuck::cast_slice(data).chunks(tile.pitch * LANES)) {
+                    let data = scratch(&mut finished, at_once * pitch);
+                    part.finish(y, rows.clone(), data);
+                    for (row, values) in rows.zip(bytemuck::cast_slice(data).chunks(pitch * LANES)) {
                         sink.write(layer, &[(place(row), xs.len())], values);
                     }
                 }
@@ -66,6 +70,10 @@ pub(super) fn run(
         tiler.finished = finished;
         Ok(())
     })
+}
+
+fn chunks(range: Range<usize>, len: usize) -> impl Iterator<Item = Range<usize>> {
+    range.clone().step_by(len).map(move |first| first..range.end.min(first.saturating_add(len)))
 }
 
 /// Fills the voxels that lie outside the image.

@@ -15,20 +15,34 @@ pub(in crate::backend) struct Tiler {
     rows: Vec<Lanes>,
     columns: [Vec<Lanes>; 2],
     planes: [Vec<Lanes>; 2],
-    blocks: [Vec<Lanes>; 2],
+    block: Vec<Lanes>,
+    between: [Vec<Lanes>; 2],
     /// For the caller's rows.
     pub(super) finished: Vec<Lanes>,
 }
 
-/// A tile that lacks only its last stage, which runs along [`Passes::last_axis`].
+/// A tile that lacks only its stages along z, or else its last along y.
 pub(super) struct Tile<'a> {
     level: Level,
     passes: &'a Passes,
     inputs: Inputs<'a>,
     first_y: usize,
+    /// Between the stages along z.
+    ranges: Vec<Range<usize>>,
+    between: &'a mut [Vec<Lanes>; 2],
     width: usize,
     /// Vectors from one finished row to the next.
     pub pitch: usize,
+}
+
+/// Part of a tile that lacks only its last stage, which runs along [`Passes::last_axis`].
+pub(super) struct Part<'a> {
+    level: Level,
+    passes: &'a Passes,
+    inputs: Inputs<'a>,
+    first_y: usize,
+    width: usize,
+    pitch: usize,
 }
 
 /// An odd pitch spreads a column over the sets of a cache.
@@ -49,7 +63,7 @@ impl Tiler {
         let (width, height) = (outputs[0].len().div_ceil(LANES), outputs[1].len());
         let (pitch, deep) = (pitch_of(width), passes.last_axis() == 2);
         let plane_pitch = (height * pitch) | 1;
-        let ([_, along_y, along_z], first_y) = (&passes.axes, outputs[1].start);
+        let (along_y, first_y) = (&passes.axes[1], outputs[1].start);
         let early = along_y.stages.len().saturating_sub(1);
 
         for z in zs[0].clone() {
@@ -65,35 +79,15 @@ impl Tiler {
                 self.planes.swap(0, 1);
             }
             if deep {
-                let data =
-                    &mut scratch(&mut self.blocks[0], zs[0].len() * plane_pitch)[(z - zs[0].start) * plane_pitch..];
+                let data = &mut scratch(&mut self.block, zs[0].len() * plane_pitch)[(z - zs[0].start) * plane_pitch..];
                 let inputs = Inputs { data: &self.planes[0], first: ys[early].start, pitch };
                 last_stage(level, passes, 1, outputs[1].clone(), inputs, Outputs { data, width, pitch });
             }
         }
-        if !deep {
-            let inputs = Inputs { data: &self.planes[0], first: ys[early].start, pitch };
-            return Tile { level, passes, inputs, first_y, width, pitch };
-        }
-        let early = along_z.stages.len() - 1;
-        for (index, stage) in along_z.stages[..early].iter().enumerate() {
-            let [from, to] = &mut self.blocks;
-            let to = scratch(to, zs[index + 1].len() * plane_pitch);
-            for row in (0..height).map(|y| y * pitch) {
-                let inputs = Inputs { data: &from[row..], first: zs[index].start, pitch: plane_pitch };
-                apply(
-                    level,
-                    passes,
-                    stage,
-                    zs[index + 1].clone(),
-                    inputs,
-                    Outputs { data: &mut to[row..], width, pitch: plane_pitch },
-                );
-            }
-            self.blocks.swap(0, 1);
-        }
-        let inputs = Inputs { data: &self.blocks[0], first: zs[early].start, pitch: plane_pitch };
-        Tile { level, passes, inputs, first_y, width, pitch }
+        let (data, first, ranges) =
+            if deep { (&self.block, zs[0].start, zs) } else { (&self.planes[0], ys[early].start, Vec::new()) };
+        let inputs = Inputs { data, first, pitch: if deep { plane_pitch } else { pitch } };
+        Tile { level, passes, inputs, first_y, ranges, between: &mut self.between, width, pitch }
     }
 
     /// Leaves some rows of the plane `z` in `planes[0]`, done along x. `xs` are the ranges between the stages.
@@ -109,9 +103,9 @@ impl Tiler {
         let [loaded, width] = [0, stages.len()].map(|index| xs[index].len().div_ceil(LANES));
         let pitch = pitch_of(width);
         let plane = scratch(&mut self.planes[0], ys.len().next_multiple_of(LANES) * pitch);
-        if stages.is_empty() {
+        let Some((last, early)) = stages.split_last() else {
             return source.load(level, xs[0].clone(), ys, z, plane, pitch);
-        }
+        };
         // More rows at once share each weight, as long as they fit the first cache.
         let at_once = LANES * if loaded.max(width) <= 8 { 4 } else { 2 };
         for first in ys.clone().step_by(at_once) {
@@ -125,10 +119,12 @@ impl Tiler {
                 (rows, row_pitch),
                 (scratch(&mut self.columns[0], loaded * LANES * lines), lines),
             );
-            for (index, stage) in stages.iter().enumerate() {
+            for (index, stage) in early.iter().enumerate() {
                 let [from, to] = &mut self.columns;
-                let data = scratch(to, xs[index + 1].len().next_multiple_of(LANES) * lines);
-                let inputs = Inputs { data: from, first: xs[index].start, pitch: lines };
+                let (inputs, data) = (
+                    Inputs { data: from, first: xs[index].start, pitch: lines },
+                    scratch(to, xs[index + 1].len() * lines),
+                );
                 apply(
                     level,
                     passes,
@@ -139,12 +135,16 @@ impl Tiler {
                 );
                 self.columns.swap(0, 1);
             }
-            transpose(
-                level,
-                [width, lines],
-                (&self.columns[0], lines),
-                (&mut plane[(first - ys.start) * pitch..], pitch),
-            );
+            // The last stage's outputs go back into rows before they leave the first cache.
+            let ([from, to], outputs) = (&mut self.columns, &xs[stages.len()]);
+            let (inputs, data) =
+                (Inputs { data: from, first: xs[early.len()].start, pitch: lines }, scratch(to, 4 * LANES * lines));
+            for column in (0..width).step_by(4) {
+                let some = outputs.start + column * LANES..outputs.end.min(outputs.start + (column + 4) * LANES);
+                apply(level, passes, last, some, inputs, Outputs { data, width: lines, pitch: lines });
+                let rows = &mut plane[(first - ys.start) * pitch + column..];
+                transpose(level, [(width - column).min(4), lines], (data, lines), (rows, pitch));
+            }
         }
     }
 }
@@ -161,6 +161,46 @@ fn last_stage(level: Level, passes: &Passes, axis: usize, rows: Range<usize>, in
 }
 
 impl Tile<'_> {
+    /// How many of its rows along y make a part that stays in the second cache.
+    pub fn rows_in_a_part(&self) -> usize {
+        match &self.ranges[..] {
+            [_, between, _, ..] => ((1 << 12) / (between.len() * self.pitch)).max(1),
+            _ => usize::MAX,
+        }
+    }
+
+    /// If nothing is done along z, that is the whole tile whatever `ys` are.
+    pub fn part(&mut self, ys: Range<usize>) -> Part<'_> {
+        let (&Self { level, passes, mut first_y, width, pitch, .. }, mut inputs) = (&*self, self.inputs);
+        let (early, plane_pitch) = (self.ranges.len().saturating_sub(2), (ys.len() * pitch) | 1);
+        for (index, stage) in passes.axes[2].stages[..early].iter().enumerate() {
+            let ([from, to], rows) = (&mut *self.between, self.ranges[index + 1].clone());
+            let to = scratch(to, rows.len() * plane_pitch);
+            for y in 0..ys.len() {
+                let inputs = match index {
+                    0 => Inputs { data: &inputs.data[(ys.start + y - first_y) * pitch..], ..inputs },
+                    _ => Inputs { data: &from[y * pitch..], first: self.ranges[index].start, pitch: plane_pitch },
+                };
+                apply(
+                    level,
+                    passes,
+                    stage,
+                    rows.clone(),
+                    inputs,
+                    Outputs { data: &mut to[y * pitch..], width, pitch: plane_pitch },
+                );
+            }
+            self.between.swap(0, 1);
+        }
+        if early > 0 {
+            (inputs, first_y) =
+                (Inputs { data: &self.between[0], first: self.ranges[early].start, pitch: plane_pitch }, ys.start);
+        }
+        Part { level, passes, inputs, first_y, width, pitch }
+    }
+}
+
+impl Part<'_> {
     /// Finishes `rows` along the last axis. If that is z, they are those of the given `y`.
     pub fn finish(&self, y: usize, rows: Range<usize>, data: &mut [Lanes]) {
         let outputs = Outputs { data, width: self.width, pitch: self.pitch };

@@ -3,7 +3,7 @@
 use super::batch::{BATCH, Batch};
 use crate::backend::Task;
 use crate::backend::sink::Sink;
-use crate::plan::{Affine, Map, OUTSIDE, OUTSIDE_F64, Plan, Slab, Tiling};
+use crate::plan::{OUTSIDE, OUTSIDE_F64, Slab, Tiling};
 use crate::{Combine, Result};
 use fearless_simd::dispatch;
 
@@ -13,11 +13,6 @@ pub(super) trait Sampler {
 
     /// At least one value for each of the batch's samples.
     fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[Self::Value]>;
-
-    /// Brings what the samples of a batch under `map` need into the cache.
-    fn look_ahead(&mut self, _layer: usize, _map: &Map, _batch: &mut Batch) -> Result<()> {
-        Ok(())
-    }
 }
 
 /// f32 from a spline, or f64 for samples that are copied.
@@ -60,19 +55,13 @@ pub(super) fn run<S: Sampler>(
         (1, _) => [64, 32, 32],
         (planes, _) => [32, (2048 / planes).clamp(8, 32), 1],
     };
-    let (tiling, scouts) = (Tiling::new(plan.size, tile), scouts(plan));
+    let tiling = Tiling::new(plan.size, tile);
     task.for_each(
         tiling.count(),
         progress,
         || (start(), Batch::new()),
         |(sampler, batch), layer, index| {
             let [xs, ys, zs] = tiling.tile(index);
-            if let Some((every, map)) = &scouts {
-                let work = &mut |batch: &mut Batch| sampler.look_ahead(layer, map, batch);
-                (ys.start / every..ys.end / every)
-                    .try_for_each(|y| batch.push(xs.start / every..xs.end / every, [y, 0], work))?;
-                batch.flush(work)?;
-            }
             let work = &mut |batch: &mut Batch| match plan.slab {
                 Some(slab) => combine(task, slab, sampler, layer, batch),
                 None => sampler.sample(layer, 0, batch).map(|values| S::Value::write(sink, layer, batch, values)),
@@ -83,16 +72,6 @@ pub(super) fn run<S: Sampler>(
             batch.flush(work)
         },
     )
-}
-
-/// In a plane that is zoomed in, so few pixels meet a new cache line that each would wait for it alone. Every so many
-/// pixels along both axes can ask for nearly all lines at once, and this is the map of those.
-fn scouts(plan: &Plan) -> Option<(usize, Map)> {
-    let (Map::Affine(affine), 1, 1) = (&plan.map, plan.planes(), plan.size[2]) else { return None };
-    let [along, down, ..] = affine.steps;
-    let every = [4, 2].into_iter().find(|&every| every as f64 * along.length().max(down.length()) <= 1.0)?;
-    let origin = affine.at([every / 2, every / 2, 0, 0]);
-    Some((every, Map::Affine(Affine { origin, steps: affine.steps.map(|step| step * every as f64) })))
 }
 
 fn combine<S: Sampler>(task: Task, slab: Slab, sampler: &mut S, layer: usize, batch: &mut Batch) -> Result<()> {

@@ -182,7 +182,7 @@ impl Runner<'_> {
         let [width, height, depth] = tile.voxels.each_ref().map(Range::len);
         let within = [0, 1, 2].map(|axis| region[axis].start - tile.voxels[axis].start);
         // With room for the last word that the packing shader reads, and for slabs that wait between parts.
-        let finished = (width * height * depth << u32::from(tile.wide)) + 3;
+        let finished = ((width * height * depth) << u32::from(tile.wide)) + 3;
         let values =
             self.commands.buffer(Role::Values, 4 * (finished + plan.slab.map_or(0, |_| 3 * width * height * depth)))?;
         let mut part = Part {

@@ -40,7 +40,8 @@ pub(super) fn run(
     let (room, size) = (output.tile_voxels(commands), aligned.each_ref().map(|axis| axis.inside.len()));
     let tiling = Tiling::new(
         size,
-        passes.tile(size, Room { snug: room, most: room, outputs: room, width: usize::MAX, threads: 1 }),
+        passes
+            .tile(size, Room { snug: room, most: room, outputs: room, width: usize::MAX, threads: 1, in_parts: false }),
     );
     let mut bands = [const { Vec::new() }; 3];
     for (bands, pass) in bands.iter_mut().zip(&passes.axes) {

@@ -50,6 +50,7 @@ impl Texture {
         self.format.block_copy_size(None).expect("the format is not compressed")
     }
 
+    #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
         self.held.as_ref().map_or(0, |(held, _)| u64::from(held.width() * held.height()) * u64::from(self.texel()))
     }

@@ -114,8 +114,8 @@ impl Strip {
         let mut values = Lines::along((0, kept.len()), samples, settings.threads, tick, |samples| {
             nodal(0, samples)[kept.clone()].to_vec()
         })?;
-        for axis in 1..3 {
-            let len = lines[axis].explicit.rows.len();
+        for (axis, line) in lines.iter().enumerate().skip(1) {
+            let len = line.explicit.rows.len();
             values =
                 Lines::along((axis, len), (values.size, &|at| values.at(at)), settings.threads, tick, |samples| {
                     nodal(axis, samples)

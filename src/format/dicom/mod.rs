@@ -22,7 +22,7 @@ mod write;
 pub use series::Series;
 
 pub(super) use parse::is_dicom;
-pub(crate) use write::{check, check_series_folder, write_file, write_series};
+pub(crate) use write::{check, write_file, write_series};
 
 use super::collection::Collection;
 use super::{ReadOptions, Reading, Rescale};

@@ -133,7 +133,7 @@ impl Header {
             }
             match stored.dtype() {
                 Some(dtype) => {
-                    crate::image::with_dtype!(dtype, T => f64::from(bytemuck::pod_read_unaligned::<T>(&bytes)))
+                    crate::image::with_dtype!(dtype, T => crate::image::Convert::to_f64(bytemuck::pod_read_unaligned::<T>(&bytes)))
                 }
                 None => bytemuck::pod_read_unaligned::<i64>(&bytes) as f64,
             }

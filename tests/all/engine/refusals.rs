@@ -73,7 +73,11 @@ fn progress_rises_and_can_stop_a_job() {
     for (backend, spline) in crate::fields::splines(&noise(&[40, 40, 40], 0), Options::new().memory(1 << 20).threads(1))
     {
         let (job, mut shares) = (spline.prepare(&Resample::new().scale([2.0])).unwrap(), Vec::new());
-        let report = job.run(|share| ControlFlow::Continue(shares.push(share))).unwrap().1;
+        let progress = |share| {
+            shares.push(share);
+            ControlFlow::Continue(())
+        };
+        let report = job.run(progress).unwrap().1;
         assert!(
             report.backend == backend && shares.is_sorted() && (0.5..=1.0).contains(shares.last().unwrap()),
             "{backend}"

@@ -177,7 +177,8 @@ fn gradients_are_the_slopes_in_lps_or_per_voxel() {
 fn supplied_derivatives_give_an_exact_cubic() {
     let grid = Grid::new(&[6, 5]).unwrap().with_spacing(&[0.5, 2.0]).unwrap();
     let cubic = |[x, y, _]: [f64; 3]| x.powi(3) * y * y - y.powi(3);
-    let derivatives: [([usize; 3], fn([f64; 3]) -> f64); 3] = [
+    type Field = fn([f64; 3]) -> f64;
+    let derivatives: [([usize; 3], Field); 3] = [
         ([1, 0, 0], |[x, y, _]| 3.0 * x * x * y * y),
         ([0, 1, 0], |[x, y, _]| 2.0 * x.powi(3) * y - 3.0 * y * y),
         ([1, 1, 0], |[x, y, _]| 6.0 * x * x * y),
@@ -220,7 +221,7 @@ fn beside_a_wide_gap_the_spline_does_not_swing() {
         .unwrap()
         .with_offsets(2, &Vec::from_iter((0..20).map(|z| f64::from(z + z / 10 * 30))))
         .unwrap();
-    let image = sampled(grid, |[_, _, z]| if z as usize % 2 == 0 { 0.0 } else { 100.0 });
+    let image = sampled(grid, |[_, _, z]| if (z as usize).is_multiple_of(2) { 0.0 } else { 100.0 });
     for method in methods() {
         for (backend, spline) in splines(&image, Options::new().method(method)) {
             let output = values(&spline.resample(&Resample::new().size([2, 2, 200])).unwrap());
