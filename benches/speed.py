@@ -8,6 +8,7 @@ Row I needs the corpus, through OSCULATE_CORPUS.
 """
 
 import argparse
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -24,6 +25,17 @@ def with_avx2(job: jobs.Job) -> Contender:
     return Contender("avx2", pinned(contender.run), contender.check)
 
 
+def _peak(row: str, ours: bool) -> int:
+    job = jobs.make(row, "float32")
+    return peak_rise(lambda: (job.ours(job.method) if ours else next(iter(job.peers.values()))()).run(0))
+
+
+def peak(row: str, ours: bool) -> str:
+    """The MiB that setting up and running one contender take, in a process that has no freed memory to reuse."""
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return f"{pool.apply(_peak, (row, ours)) / 2**20:.0f}"
+
+
 def headline(rows: str, seconds: float) -> list[tuple[str, jobs.Job, float]]:
     """Prints the table with targets, and returns each row's ratio."""
     table, ratios, (read, write) = [], [], bandwidth()
@@ -31,15 +43,15 @@ def headline(rows: str, seconds: float) -> list[tuple[str, jobs.Job, float]]:
         job = jobs.make(row, "float32")
         name = next(iter(job.peers))
         ours, peer = race([job.ours(job.method), job.peers[name]()], seconds)
-        memory = peak_rise(lambda job=job: job.ours(job.method).run(0))  # type: ignore[misc]
+        memory = "" if row == "I" else f"{peak(row, True)}, {peak(row, False)}"
         floor = job.traffic[0] / read + job.traffic[1] / write
         target = "" if job.target is None else f"{job.target}×" + ("" if peer / ours >= job.target else " MISSED")
         times = [f"{1e3 * ours:.1f}", name, f"{1e3 * peer:.1f}", f"**{peer / ours:.1f}×**", target]
-        table.append([row, job.title, *times, "" if row == "I" else f"{memory / 2**20:.0f}", f"{ours / floor:.1f}×"])
+        table.append([row, job.title, *times, memory, f"{ours / floor:.1f}×"])
         ratios.append((row, job, peer / ours))
     print(f"Memory bandwidth: {read / 1e9:.0f} GB/s read, {write / 1e9:.0f} GB/s written.\n")
     print_table(
-        ["", "job", "ms", "peer", "its ms", "ratio", "target", "peak MiB", "time over the bandwidth floor"], table
+        ["", "job", "ms", "peer", "its ms", "ratio", "target", "peak MiB: ours, its", "time over the floor"], table
     )
     return ratios
 

@@ -37,6 +37,7 @@ pub use options::{ReadOptions, WriteOptions};
 pub use points::read_points;
 pub use transform::read_transform;
 
+#[cfg(feature = "python")]
 pub(crate) use array::axis_letters;
 pub(crate) use atomic::write_atomic;
 pub(crate) use kind::{Format, caveat, check};

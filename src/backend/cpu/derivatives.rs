@@ -114,9 +114,8 @@ unsafe fn some<S: Simd, const ODD: bool, const N: usize>(
         let (mut up, mut sums) = (down.add((N - 1) * from_pitch), below);
         for index in 0..N {
             below[index] = S::f32s::load_array_ref(simd, &*down.add(index * from_pitch).cast());
-            if !ODD {
-                sums[index] = below[index] * weights[0];
-            }
+            // An odd filter weighs the centre by zero, which still lets a hole there make a hole.
+            sums[index] = below[index] * weights[0];
         }
         let mut above = below;
         macro_rules! widen {
