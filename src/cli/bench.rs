@@ -6,11 +6,14 @@ use crate::{Backend, DType, ErrorKind, Image, Method, Options, Report, Resample,
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
-/// Voxels along each axis of a volume and of a picture, and pixels along each side of the slice. The reference
-/// would not be done in a minute with more.
+/// Voxels along each axis of a volume and of a picture. The reference would not be done in a minute with more.
 const VOLUME: usize = 96;
 const PICTURE: usize = 768;
-const SIDE: usize = 768;
+
+/// Pixels along each side of the slice. The first size is checked against the reference, and the rate is that of the
+/// last one that takes no longer than [`PATIENCE`].
+const SIDES: [usize; 4] = [128, 256, 512, 1024];
+const PATIENCE: Duration = Duration::from_millis(200);
 
 #[derive(serde::Serialize)]
 struct Row {
@@ -20,7 +23,8 @@ struct Row {
     /// Of the first slice.
     preparation_ms: f64,
     upload_ms: f64,
-    /// Of a later slice, with its bricks in place.
+    /// Of a later slice of `side` × `side` pixels, with its bricks in place.
+    side: usize,
     kernel_ms: f64,
     kernel_from_timestamps: bool,
     read_back_ms: f64,
@@ -52,19 +56,15 @@ pub(super) fn run(arguments: &Bench, console: Console) -> Result<()> {
         .filter(|&axis| axis < 2 || z > 1)
         .map(|axis| grid.spacing()[axis] * grid.size()[axis] as f64)
         .fold(f64::MAX, f64::min);
-    let slice = Slice::new()
-        .normal(normal)
-        .up(0.4 * axes[0] - axes[1])
-        .size([SIDE; 2])
-        .spacing(0.68 * extent / SIDE as f64)
-        .dtype(DType::F32);
-    let job = format!("a {SIDE} × {SIDE} oblique slice of {x} × {y} × {z} voxels of {}", image.dtype());
+    let plane = Slice::new().normal(normal).up(0.4 * axes[0] - axes[1]).dtype(DType::F32);
+    let slice = |side: usize| plane.clone().size([side; 2]).spacing(0.68 * extent / side as f64);
+    let job = format!("an oblique slice of {x} × {y} × {z} voxels of {}", image.dtype());
     let mut table = Table { job, tolerance: 2e-5 * (high - low).max(high).max(-low), results: Vec::new() };
     if !arguments.json {
         console
             .print(format_args!("{}. Times are in ms; backends may differ by {:.1e}.\n", table.job, table.tolerance))?;
         console.print(
-            "method       backend     prepare   upload   kernel  read-back  Msamples/s  speed-up  difference  device",
+            "method       backend     prepare   upload  side   kernel  read-back  Msamples/s  speed-up  difference  device",
         )?;
     }
 
@@ -112,26 +112,41 @@ fn middle(image: &Image) -> Result<Image> {
 }
 
 /// The first call for a method is on the reference, and leaves its result and its rate in `reference`.
-fn measure(image: &Image, options: &Options, slice: &Slice, reference: &mut Option<(Image, f64)>) -> Result<Row> {
-    let once = |spline: &Spline| -> Result<(Image, Report, Duration)> {
-        let (started, (output, report)) = (Instant::now(), spline.prepare(slice)?.run(|_| ControlFlow::Continue(()))?);
+fn measure(
+    image: &Image,
+    options: &Options,
+    slice: &dyn Fn(usize) -> Slice,
+    reference: &mut Option<(Image, f64)>,
+) -> Result<Row> {
+    let once = |spline: &Spline, side: usize| -> Result<(Image, Report, Duration)> {
+        let started = Instant::now();
+        let (output, report) = spline.prepare(&slice(side))?.run(|_| ControlFlow::Continue(()))?;
         Ok((output, report, started.elapsed()))
     };
-    let median = |spline: &Spline| -> Result<(Report, Duration)> {
-        let mut runs =
-            (0..5).map(|_| once(spline).map(|(_, report, time)| (report, time))).collect::<Result<Vec<_>>>()?;
+    let median = |spline: &Spline, side: usize| -> Result<(Report, Duration)> {
+        let (started, mut runs) = (Instant::now(), Vec::new());
+        while runs.len() < 9 && (runs.is_empty() || started.elapsed() < PATIENCE) {
+            runs.push(once(spline, side).map(|(_, report, time)| (report, time))?);
+        }
         runs.sort_by_key(|run| run.1);
-        Ok(runs.swap_remove(2))
+        Ok(runs.swap_remove(runs.len() / 2))
     };
     let spline = Spline::new(image.clone(), options)?.with_settings(|settings| settings.timed = true);
-    let (output, first, time) = once(&spline)?;
-    let (later, time) = match options.backend {
-        Backend::Reference => (first.clone(), time - first.times.preparation),
+    let ((output, first, _), mut side) = (once(&spline, SIDES[0])?, SIDES[0]);
+    for larger in SIDES.into_iter().skip(1) {
+        if 4 * once(&spline, side)?.2 > PATIENCE {
+            break;
+        }
+        side = larger;
+    }
+    let (later, mut time) = median(&spline, side)?;
+    if options.backend == Backend::Gpu {
         // The rate is that of ordinary use, in which the steps are not waited for one by one.
-        Backend::Gpu => (median(&spline)?.0, median(&spline.with_settings(|settings| settings.timed = false))?.1),
-        _ => median(&spline)?,
-    };
-    let (rate, milliseconds) = ((SIDE * SIDE) as f64 / time.as_secs_f64(), |time: Duration| 1e3 * time.as_secs_f64());
+        let spline = spline.with_settings(|settings| settings.timed = false);
+        once(&spline, SIDES[0])?;
+        time = median(&spline, side)?.1;
+    }
+    let (rate, milliseconds) = ((side * side) as f64 / time.as_secs_f64(), |time: Duration| 1e3 * time.as_secs_f64());
     let (wanted, reference_rate) = reference.get_or_insert_with(|| (output.clone(), rate));
     Ok(Row {
         method: options.method.to_string(),
@@ -139,6 +154,7 @@ fn measure(image: &Image, options: &Options, slice: &Slice, reference: &mut Opti
         device: first.device,
         preparation_ms: milliseconds(first.times.preparation),
         upload_ms: milliseconds(first.times.upload),
+        side,
         kernel_ms: milliseconds(later.times.kernel),
         kernel_from_timestamps: later.times.timestamps,
         read_back_ms: milliseconds(later.times.read_back),
@@ -156,6 +172,7 @@ impl std::fmt::Display for Row {
             device,
             preparation_ms,
             upload_ms,
+            side,
             kernel_ms,
             read_back_ms,
             speed_up,
@@ -164,10 +181,10 @@ impl std::fmt::Display for Row {
         } = self;
         write!(
             f,
-            "{method:<13}{backend:<10}{preparation_ms:>9.2}{upload_ms:>9.2}{kernel_ms:>9.2}{read_back_ms:>11.2}"
+            "{method:<13}{backend:<10}{preparation_ms:>9.2}{upload_ms:>9.2}{side:>6}{kernel_ms:>9.2}{read_back_ms:>11.2}"
         )?;
         let (rate, clock) =
             (self.samples_per_second / 1e6, if self.kernel_from_timestamps { "; timestamp queries" } else { "" });
-        write!(f, "{rate:>12.1}{speed_up:>9.1}×{largest_difference:>12.1e}  {device}{clock}")
+        write!(f, "{rate:>12.2}{speed_up:>9.1}×{largest_difference:>12.1e}  {device}{clock}")
     }
 }
