@@ -49,6 +49,14 @@ fn number(field: &str) -> Option<f64> {
     field.parse().ok().or_else(|| field.replace(',', ".").replace('−', "-").parse().ok())
 }
 
+/// A row that begins with a spreadsheet's error, such as `#N/A` or `#REF!`, is not a comment: it must not go missing.
+fn is_comment(line: &str) -> bool {
+    let Some(rest) = line.trim_start().strip_prefix('#') else { return false };
+    let word = rest.split([',', ';', '\t', '|', ' ']).next().unwrap_or(rest);
+    let marked = word.ends_with(['!', '?']) || word.starts_with("N/") || ["NV", "NB", "Н/Д"].contains(&word);
+    !(marked && word.chars().any(char::is_uppercase) && !word.chars().any(char::is_lowercase))
+}
+
 /// Whether a line at the top is a row of numbers, perhaps a faulty one, and not a title or a header.
 fn is_data(fields: &[&str], separator: Separator) -> bool {
     let numbers = fields.iter().filter(|field| number(field).is_some()).count();
@@ -67,7 +75,6 @@ pub(super) fn read(
     choose: impl FnOnce(&[&str], usize) -> Result<(Vec<usize>, usize)>,
 ) -> Result<(usize, Vec<f64>)> {
     let is_blank = |line: &str| line.chars().all(|letter| letter.is_whitespace() || ",;\"".contains(letter));
-    let is_comment = |line: &str| line.trim_start().starts_with('#');
     let mut rows = lines(text).filter(|(_, line)| !is_blank(line)).peekable();
     let (mut fields, mut header) = (Vec::new(), "");
     let separator = loop {

@@ -65,6 +65,8 @@ fn doubtful_text_is_refused_with_its_cause() {
         ("1,2,3\n4,,6\n", "line 2"),
         ("1O,2,3\n4,5,6\n", "\"1O\", which is not a finite number"),
         ("1O 2\n4 5\n", "\"1O\", which is not a finite number"),
+        ("x,y,z\n#N/A,2,3\n4,5,6\n", "\"#N/A\", which is not a finite number"),
+        ("1;2;3\n#DIV/0!;#DIV/0!;#DIV/0!\n", "line 2"),
         ("1,2,nan\n", "not a finite number"),
         ("1,234;2.5;3\n", "one decimal mark"),
         ("1.234,5;2;3\n", "not a finite number"),
