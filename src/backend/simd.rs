@@ -151,19 +151,22 @@ pub(super) fn opaque<T>(mut address: *const T) -> *const T {
 ///
 /// With `bypass` the stores go round the caches where the machine can do so, which spares reading what they replace.
 #[inline(always)]
-pub(super) fn generate<S: Simd>(
+pub(super) fn generate<S: Simd, T: Pod>(
     simd: S,
-    out: &mut [f32],
+    out: &mut [T],
     bypass: Option<&Bypass>,
-    vector: impl Fn(usize) -> f32x16<S>,
+    vector: impl Fn(usize) -> [T; LANES],
 ) {
     #[cfg(target_arch = "x86_64")]
-    if let (Some(bypass), Some(avx2)) = (bypass, simd.level().as_avx2()) {
+    if let (Some(bypass), Some(avx2)) = (bypass, simd.level().as_avx2())
+        && size_of::<T>() > 1
+        && (out.as_ptr().addr() | size_of_val(out)).is_multiple_of(size_of::<i32>())
+    {
         return x86::generate(avx2, bypass, out, vector);
     }
     let (_, last) = ((simd, bypass), out.len() - LANES);
     for first in (0..out.len().div_ceil(LANES)).map(|index| last.min(index * LANES)) {
-        vector(first).store_slice(&mut out[first..first + LANES]);
+        out[first..first + LANES].copy_from_slice(&vector(first));
     }
 }
 
@@ -190,7 +193,7 @@ impl Drop for Bypass {
 #[cfg(target_arch = "x86_64")]
 mod x86 {
     use super::{Bypass, LANES};
-    use bytemuck::cast;
+    use bytemuck::{Pod, cast, cast_slice};
     use fearless_simd::{Avx2, Level, f32x16, kernel, prelude::*};
     use std::arch::x86_64::*;
 
@@ -223,30 +226,32 @@ mod x86 {
         }
     }
 
+    /// `out` is whole aligned words, and its elements have at least two bytes.
     #[inline(always)]
-    pub fn generate<S: Simd>(_: Avx2, _: &Bypass, out: &mut [f32], vector: impl Fn(usize) -> f32x16<S>) {
+    pub fn generate<T: Pod>(_: Avx2, _: &Bypass, out: &mut [T], vector: impl Fn(usize) -> [T; LANES]) {
         let (len, start) = (out.len(), out.as_mut_ptr());
-        let head = start.addr().wrapping_neg() % size_of::<__m256>() / size_of::<f32>();
+        let head = start.addr().wrapping_neg() % size_of::<__m256i>() / size_of::<T>();
         let tail = head + (len - head) / LANES * LANES;
         // SAFETY: the token vouches for the instructions, and the `Bypass` for a fence after them. All stores are
-        // inside `out`, and the wide ones aligned. The ends go round the caches too, or each would wait for its line.
+        // inside `out` and aligned. The ends go round the caches too, or each would wait for its line.
         unsafe {
-            if head > 0 {
-                for (index, value) in vector(0).to_array()[..head].iter().enumerate() {
-                    _mm_stream_si32(start.add(index).cast(), cast(*value));
+            let words = |first: usize, values: &[T]| {
+                for (index, word) in cast_slice::<T, u8>(values).as_chunks().0.iter().enumerate() {
+                    _mm_stream_si32(start.add(first).cast::<i32>().add(index), i32::from_ne_bytes(*word));
                 }
+            };
+            if head > 0 {
+                words(0, &vector(0)[..head]);
             }
             let mut first = head;
             while first < tail {
-                let [low, high]: [__m256; 2] = cast(vector(first).to_array());
-                _mm256_stream_ps(start.add(first), low);
-                _mm256_stream_ps(start.add(first + LANES / 2), high);
+                for (index, bytes) in cast_slice::<T, u8>(&vector(first)).as_chunks::<32>().0.iter().enumerate() {
+                    _mm256_stream_si256(start.add(first).cast::<__m256i>().add(index), cast(*bytes));
+                }
                 first += LANES;
             }
             if tail < len {
-                for (index, value) in vector(len - LANES).to_array()[tail + LANES - len..].iter().enumerate() {
-                    _mm_stream_si32(start.add(tail + index).cast(), cast(*value));
-                }
+                words(tail, &vector(len - LANES)[tail + LANES - len..]);
             }
         }
     }

@@ -148,14 +148,16 @@ impl<'a> Sink<'a> {
         self.encoding.clamp.is_some() || self.encoding.ramp.is_some() || self.encoding.padding.is_some()
     }
 
-    /// Whether the value of a voxel inside the image is stored just as an f32 kernel makes it, beside its neighbours.
+    /// Whether the value of a voxel inside the image is stored as an f32 kernel makes it, but for rounding, and beside
+    /// its neighbours.
     pub fn is_plain(&self) -> bool {
-        self.encoding.dtype == DType::F32 && self.channels == 1 && !self.changes_values()
+        self.channels == 1 && !self.changes_values()
     }
 
     /// Lets a kernel fill a run of a [plain](Self::is_plain) output.
     #[inline(always)]
-    pub fn lend(&self, layer: usize, at: [usize; 3], len: usize, mut fill: impl FnMut(&mut [f32])) {
+    pub fn lend<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize, mut fill: impl FnMut(&mut [T])) {
+        assert!(T::DTYPE == self.encoding.dtype);
         self.store(
             layer,
             at,

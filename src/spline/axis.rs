@@ -58,7 +58,9 @@ impl Axis {
 
     /// The band from nodal values to the spline's values at `positions`.
     pub fn values_at(&self, positions: &[f64]) -> Band<f64> {
-        let (mut band, mut weights) = (Band::default(), Vec::new());
+        let mut band = Band { rows: Vec::with_capacity(positions.len()), weights: Vec::new() };
+        // At a whole scale a few places come up again and again, so each is remembered with its weights.
+        let mut known = [const { (None, Vec::new()) }; 16];
         for &x in positions {
             let piece = &self.line.pieces[self.line.piece_of(x)];
             let first = piece.start * self.line.scheme.values();
@@ -67,11 +69,13 @@ impl Axis {
             if piece.starts_at_sample && x - piece.from < TIE {
                 band.push(home, &[1.0], home);
             } else {
-                weights.clear();
-                weights.extend(
-                    self.exact[piece.class as usize].iter().map(|p| p.iter().rev().fold(0.0, |sum, c| sum * s + c)),
-                );
-                band.push(first, &weights, home);
+                let (place, weights) = &mut known[((s + 0.5) * 16.0) as usize % 16];
+                if place.replace((piece.class, s)) != Some((piece.class, s)) {
+                    let polynomials = self.exact[piece.class as usize].iter();
+                    weights.clear();
+                    weights.extend(polynomials.map(|p| p.iter().rev().fold(0.0, |sum, c| sum * s + c)));
+                }
+                band.push(first, weights, home);
             }
         }
         band

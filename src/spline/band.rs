@@ -40,7 +40,9 @@ impl<T: Copy + PartialEq> Band<T> {
     /// Adds a row. `home` is among its inputs, unless it has none.
     pub fn push(&mut self, start: usize, weights: &[T], home: usize) -> &mut Row {
         // Along an even axis the rows repeat, and sharing their weights keeps those in the nearest cache.
-        let same = self.rows.iter().rev().take(8).find(|row| self.weights_of(row) == weights).map(|row| row.offset);
+        let is_same =
+            |row: &&Row| self.weights.get(row.offset as usize) == weights.first() && self.weights_of(row) == weights;
+        let same = self.rows.iter().rev().take(8).find(is_same).map(|row| row.offset);
         let offset = same.unwrap_or_else(|| {
             self.weights.extend_from_slice(weights);
             (self.weights.len() - weights.len()) as u32
@@ -51,8 +53,10 @@ impl<T: Copy + PartialEq> Band<T> {
 
     /// The inputs that some rows need.
     pub fn reach(&self, rows: Range<usize>) -> Range<usize> {
-        let spans = self.rows[rows].iter().filter(|row| row.len > 0).map(Row::inputs);
-        spans.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end)).unwrap_or(0..1)
+        let spans = self.rows[rows].iter().filter(|row| row.len > 0);
+        let (start, end) =
+            spans.fold((u32::MAX, 1), |(start, end), row| (start.min(row.start), end.max(row.start + row.len)));
+        if start < end { start as usize..end as usize } else { 0..1 }
     }
 
     /// Multiply-adds for some rows.

@@ -1,6 +1,7 @@
 //! The separable kernel: a band's rows applied to many lines at once. Its twin is `shaders/separable.wgsl`.
 
 use super::derivatives;
+use crate::Scalar;
 use crate::backend::simd::{Bypass, LANES, Lanes, columns, generate};
 use crate::plan::{Passes, Rule, Stage};
 use crate::spline::Row;
@@ -133,21 +134,21 @@ pub(super) fn is_short(stage: &Stage) -> bool {
 }
 
 /// One row, straight into an output that is at least a vector long.
-pub(super) fn store_row(
+pub(super) fn store_row<T: Scalar>(
     level: Level,
     weights: &[f32],
     rest: f32,
     inputs: Inputs,
-    out: &mut [f32],
+    out: &mut [T],
     bypass: Option<&Bypass>,
 ) {
     #[inline(always)]
-    fn taps<S: Simd, const N: usize>(
+    fn taps<S: Simd, T: Scalar, const N: usize>(
         simd: S,
         weights: &[f32],
         rest: f32,
         inputs: Inputs,
-        out: &mut [f32],
+        out: &mut [T],
         bypass: Option<&Bypass>,
     ) {
         let (mut lines, mut factors): ([&[f32]; N], _) = ([&[]; N], [f32x16::splat(simd, 0.0); N]);
@@ -167,17 +168,21 @@ pub(super) fn store_row(
                 for tap in 0..N {
                     sum = f32x16::from_slice(simd, &lines[tap][first..][..LANES]).mul_add(factors[tap], sum);
                 }
-                sum
+                let (sum, mut values) = (sum.to_array(), [T::zeroed(); LANES]);
+                for lane in 0..LANES {
+                    values[lane] = T::from_f32(sum[lane]);
+                }
+                values
             },
         );
     }
     dispatch!(level, simd => match weights.len() {
-        1 => taps::<_, 1>(simd, weights, rest, inputs, out, bypass),
-        2 => taps::<_, 2>(simd, weights, rest, inputs, out, bypass),
-        3 => taps::<_, 3>(simd, weights, rest, inputs, out, bypass),
-        4 => taps::<_, 4>(simd, weights, rest, inputs, out, bypass),
-        5 => taps::<_, 5>(simd, weights, rest, inputs, out, bypass),
-        6 => taps::<_, 6>(simd, weights, rest, inputs, out, bypass),
+        1 => taps::<_, _, 1>(simd, weights, rest, inputs, out, bypass),
+        2 => taps::<_, _, 2>(simd, weights, rest, inputs, out, bypass),
+        3 => taps::<_, _, 3>(simd, weights, rest, inputs, out, bypass),
+        4 => taps::<_, _, 4>(simd, weights, rest, inputs, out, bypass),
+        5 => taps::<_, _, 5>(simd, weights, rest, inputs, out, bypass),
+        6 => taps::<_, _, 6>(simd, weights, rest, inputs, out, bypass),
         _ => unreachable!("the stage is short"),
     });
 }

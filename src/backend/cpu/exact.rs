@@ -1,5 +1,7 @@
 //! `nearest` and `label`, which copy samples and so need no bricks. The twin of `shaders/exact.wgsl`.
 
+#![expect(clippy::needless_range_loop, reason = "counted loops are unrolled, and their bounds checked once")]
+
 use super::batch::{BATCH, Batch};
 use super::separable::fill_outside;
 use super::tiles::Sampler;
@@ -10,6 +12,8 @@ use crate::image::{Convert, with_dtype};
 use crate::plan::{AlignedAxis, Mode, OUTSIDE_F64, Tiling};
 use crate::spline::{LABEL_MARGIN, Model};
 use crate::{Method, Result, Scalar};
+use bytemuck::{bytes_of, bytes_of_mut, pod_read_unaligned};
+use fearless_simd::{dispatch, f32x16, i32x16, prelude::*, u32x16};
 
 /// `nearest` along the input's axes, and any plan under which voxels only change places.
 pub(super) fn gather(
@@ -55,32 +59,57 @@ impl<'a> Picker<'a> {
         Self { task, model, values: [0.0; BATCH] }
     }
 
-    fn pick<T: Scalar>(&mut self, source: Source, batch: &Batch) {
-        let (samples, size) = (source.samples.typed::<T>(), self.task.definition.image.grid().size());
-        let ghosts = self.model.axes.each_ref().map(|axis| axis.line.scheme.ghosts());
-        let is_label = self.task.definition.method == Method::Label;
-        for (index, value) in self.values[..batch.len].iter_mut().enumerate() {
-            let (group, lane) = (index / LANES, index % LANES);
-            if batch.inside[group] >> lane & 1 == 0 {
-                *value = OUTSIDE_F64;
+    fn nearest<T: Scalar>(&mut self, source: Source, batch: &Batch) {
+        let samples = source.samples.typed::<T>();
+        for (group, values) in self.values.as_chunks_mut::<LANES>().0[..batch.groups()].iter_mut().enumerate() {
+            for (lane, value) in values.iter_mut().enumerate() {
+                let slots = batch.places.each_ref().map(|places| places.slot[group].0[lane] as i32 as usize);
+                let inside = batch.inside[group] >> lane & 1 == 1;
+                *value = if inside { samples[source.index(slots)].to_f64() } else { OUTSIDE_F64 };
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn label<S: Simd, T: Scalar>(&mut self, simd: S, source: Source, batch: &Batch) {
+        let (samples, size) = (&source.samples.typed::<T>()[source.first..], self.task.definition.image.grid().size());
+        let ghosts = self.model.axes.each_ref().map(|axis| axis.line.scheme.ghosts() as i32);
+        let mut labels: Labels = [[[0; LANES]; 8]; 2];
+        for (group, values) in self.values.as_chunks_mut::<LANES>().0[..batch.groups()].iter_mut().enumerate() {
+            let inside = batch.inside[group];
+            if inside == 0 {
+                values.fill(OUTSIDE_F64);
                 continue;
             }
-            let slot = |axis: usize| batch.places[axis].slot[group].0[lane] as i32 as usize;
-            if !is_label {
-                *value = samples[source.index([slot(0), slot(1), slot(2)])].to_f64();
-                continue;
+            let (mut offsets, mut s) = ([[[0; LANES]; 2]; 3], [f32x16::splat(simd, 0.0); 3]);
+            for (axis, places) in batch.places.iter().enumerate() {
+                let low = places.slot[group].load(simd).to_int::<i32x16<S>>() - ghosts[axis];
+                for far in 0..2 {
+                    // One ghost mirrors the outer node.
+                    let nodes = (low + far as i32).max(0).min(size[axis] as i32 - 1).to_array();
+                    for lane in 0..LANES {
+                        offsets[axis][far][lane] = nodes[lane] as usize * source.strides[axis];
+                    }
+                }
+                s[axis] = places.s[group].load(simd);
             }
-            // One ghost mirrors the outer node.
-            let pair = |axis: usize| {
-                [0, 1].map(|far| {
-                    (slot(axis) + far).saturating_sub(ghosts[axis]).min(size[axis] - 1) * source.strides[axis]
-                })
-            };
-            let (xs, ys, zs) = (pair(0), pair(1), pair(2));
-            let labels = std::array::from_fn(|corner| {
-                samples[source.first + xs[corner & 1] + ys[corner >> 1 & 1] + zs[corner >> 2]].to_f64().to_bits()
-            });
-            *value = f64::from_bits(winner(labels, [0, 1, 2].map(|axis| batch.places[axis].s[group].0[lane])));
+            let [xs, ys, zs] = &offsets;
+            for lane in 0..LANES {
+                for corner in 0..8 {
+                    let sample = samples[xs[corner & 1][lane] + ys[corner >> 1 & 1][lane] + zs[corner >> 2][lane]];
+                    let mut words = [0u32; 2];
+                    bytes_of_mut(&mut words)[..size_of::<T>()].copy_from_slice(bytes_of(&sample));
+                    labels[0][corner][lane] = words[0];
+                    if size_of::<T>() > 4 {
+                        labels[1][corner][lane] = words[1];
+                    }
+                }
+            }
+            let [low, high] = winners(simd, &labels, size_of::<T>().div_ceil(4), s);
+            for lane in 0..LANES {
+                let label: T = pod_read_unaligned(&bytes_of(&[low[lane], high[lane]])[..size_of::<T>()]);
+                values[lane] = if inside >> lane & 1 == 1 { label.to_f64() } else { OUTSIDE_F64 };
+            }
         }
     }
 }
@@ -92,27 +121,53 @@ impl Sampler for Picker<'_> {
         let Task { plan, settings, .. } = self.task;
         batch.locate(settings.simd.level, self.model, (&plan.map, plane), Some(&plan.bounds), &self.model.all_pieces());
         let source = Source::new(self.task.definition, layer, [0, 1, 2]);
-        with_dtype!(source.samples.dtype(), T => self.pick::<T>(source, batch));
+        with_dtype!(source.samples.dtype(), T => match self.task.definition.method {
+            Method::Label => dispatch!(settings.simd.level, simd => self.label::<_, T>(simd, source, batch)),
+            _ => self.nearest::<T>(source, batch),
+        });
         Ok(&self.values)
     }
 }
 
-/// The label with the greatest weight among the corners of a cell. Of equals, the one at the highest corner that
-/// has any weight wins.
+/// The bits of samples, by word, by corner of their cell and by lane.
+type Labels = [[[u32; LANES]; 8]; 2];
+
+/// In each lane, the label with the greatest weight among the corners of a cell. Of equals, the one at the highest
+/// corner that has any weight wins. Labels have so many `words`.
 #[inline(always)]
-fn winner(labels: [u64; 8], s: [f32; 3]) -> u64 {
-    if labels.iter().fold(0, |differences, label| differences | (label ^ labels[0])) == 0 {
-        return labels[0];
+fn winners<S: Simd>(simd: S, labels: &Labels, words: usize, s: [f32x16<S>; 3]) -> [[u32; LANES]; 2] {
+    macro_rules! same {
+        ($a:expr, $b:expr) => {{
+            let low = u32x16::load_array(simd, labels[0][$a]).simd_eq(u32x16::load_array(simd, labels[0][$b]));
+            let high = u32x16::load_array(simd, labels[1][$a]).simd_eq(u32x16::load_array(simd, labels[1][$b]));
+            if words > 1 { low & high } else { low }
+        }};
     }
-    let side = |corner: usize, axis: usize| if corner >> axis & 1 == 1 { 0.5 + s[axis] } else { 0.5 - s[axis] };
-    let weights: [f32; 8] = std::array::from_fn(|corner| side(corner, 0) * side(corner, 1) * side(corner, 2));
-    let (mut best, mut greatest) = (labels[7], 0.0);
-    for (label, own) in labels.into_iter().zip(weights).rev() {
-        let total: f32 =
-            labels.iter().zip(weights).map(|(&other, weight)| if other == label { weight } else { 0.0 }).sum();
-        if own > LABEL_MARGIN as f32 && total > greatest + LABEL_MARGIN as f32 {
-            (best, greatest) = (label, total);
+    let mut plain = same!(0, 1);
+    for corner in 2..8 {
+        plain &= same!(0, corner);
+    }
+    if plain.all_true() {
+        return [labels[0][0], labels[1][0]];
+    }
+    let zero = f32x16::splat(simd, 0.0);
+    let (sides, mut weights) =
+        ([[-s[0] + 0.5, s[0] + 0.5], [-s[1] + 0.5, s[1] + 0.5], [-s[2] + 0.5, s[2] + 0.5]], [zero; 8]);
+    for corner in 0..8 {
+        weights[corner] = sides[0][corner & 1] * sides[1][corner >> 1 & 1] * sides[2][corner >> 2];
+    }
+    let (mut best, mut greatest) =
+        ([u32x16::load_array(simd, labels[0][7]), u32x16::load_array(simd, labels[1][7])], zero);
+    for corner in (0..8).rev() {
+        let mut total = zero;
+        for other in 0..8 {
+            total += same!(corner, other).select(weights[other], zero);
+        }
+        let wins = weights[corner].simd_gt(LABEL_MARGIN as f32) & total.simd_gt(greatest + LABEL_MARGIN as f32);
+        greatest = wins.select(total, greatest);
+        for word in 0..words {
+            best[word] = wins.select(u32x16::load_array(simd, labels[word][corner]), best[word]);
         }
     }
-    best
+    [best[0].to_array(), best[1].to_array()]
 }

@@ -1,11 +1,13 @@
 //! Aligned plans: tiles go through the passes and straight to the output.
 
+use super::tiler::Part;
 use super::{Tiler, bands};
-use crate::Result;
 use crate::backend::Task;
 use crate::backend::simd::{Bypass, LANES, scratch};
+use crate::backend::sink::Sink;
 use crate::backend::source::Source;
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
+use crate::{DType, Result, Scalar};
 use std::ops::Range;
 
 /// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.
@@ -32,7 +34,16 @@ pub(super) fn run(
     let size = aligned.each_ref().map(|axis| axis.inside.len());
     let tiling = Tiling::new(size, passes.tile(size, room));
     let last = passes.last_axis();
-    let direct = sink.is_plain() && passes.axes[last].stages.last().is_some_and(bands::is_short);
+    // The commonest types are stored by the last stage itself. Only a float can take a hole that way.
+    let store = match sink.encoding.dtype {
+        _ if !sink.is_plain() || !passes.axes[last].stages.last().is_some_and(bands::is_short) => None,
+        DType::F32 => Some(store::<f32> as Store),
+        _ if task.definition.has_holes() => None,
+        DType::U8 => Some(store::<u8> as Store),
+        DType::U16 => Some(store::<u16> as Store),
+        DType::I16 => Some(store::<i16> as Store),
+        _ => None,
+    };
 
     task.for_each(tiling.count(), progress, Tiler::default, |tiler, layer, index| {
         let source = Source::new(task.definition, layer, aligned.each_ref().map(|axis| axis.source));
@@ -53,10 +64,10 @@ pub(super) fn run(
                         let at = if last == 2 { [xs.start, y, row] } else { [xs.start, row, z] };
                         [0, 1, 2].map(|axis| at[axis] + aligned[axis].inside.start)
                     };
-                    if direct && xs.len() >= LANES {
-                        for row in rows {
-                            sink.lend(layer, place(row), xs.len(), |out| part.store(y, row, out, bypass.as_ref()));
-                        }
+                    if let Some(store) = store.filter(|_| xs.len() >= LANES) {
+                        rows.for_each(|row| {
+                            store(&part, [y, row], sink, (layer, place(row), xs.len()), bypass.as_ref())
+                        });
                         continue;
                     }
                     let data = scratch(&mut finished, at_once * pitch);
@@ -70,6 +81,19 @@ pub(super) fn run(
         tiler.finished = finished;
         Ok(())
     })
+}
+
+type Store = fn(&Part, [usize; 2], &Sink, (usize, [usize; 3], usize), Option<&Bypass>);
+
+/// Finishes one row of a part straight into a run of the output.
+fn store<T: Scalar>(
+    part: &Part,
+    [y, row]: [usize; 2],
+    sink: &Sink,
+    (layer, at, len): (usize, [usize; 3], usize),
+    bypass: Option<&Bypass>,
+) {
+    sink.lend::<T>(layer, at, len, |out| part.store(y, row, out, bypass));
 }
 
 fn chunks(range: Range<usize>, len: usize) -> impl Iterator<Item = Range<usize>> {

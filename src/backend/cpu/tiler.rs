@@ -3,6 +3,7 @@
 //! Along y and z, a row of the tile is many lines side by side. Along x the rows are first transposed to make it so.
 
 use super::bands::{Inputs, Outputs, apply, store_row, transpose};
+use crate::Scalar;
 use crate::backend::simd::{Bypass, LANES, Lanes, scratch};
 use crate::backend::source::Source;
 use crate::plan::Passes;
@@ -208,7 +209,7 @@ impl Part<'_> {
     }
 
     /// Finishes one row straight into the output. The last stage [is short](super::bands::is_short).
-    pub fn store(&self, y: usize, row: usize, out: &mut [f32], bypass: Option<&Bypass>) {
+    pub fn store<T: Scalar>(&self, y: usize, row: usize, out: &mut [T], bypass: Option<&Bypass>) {
         let band = &self.passes.axes[self.passes.last_axis()].stages.last().expect("it has a stage").band;
         let (row, inputs) = (&band.rows[row], self.inputs_of(y));
         store_row(
