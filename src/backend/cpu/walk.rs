@@ -215,12 +215,15 @@ impl Walk<'_> {
         let distance = normal.dot(DVec3::from(starts) + 1.0 - windows / 2.0 - self.rows.affine.origin);
         let reach = normal.abs().dot(windows / 2.0);
         let inverse = if normal.x.abs() < 1e-9 { 1e9 } else { 1.0 / normal.x };
-        let (slots, half) = (layout.slots, reach * inverse.abs());
+        // In each row of slots, those within `half` of where the plane crosses it. Integers step quicker than floats.
+        let fixed = |slots: f64| (slots * 65536.0) as i64;
+        let [crossing, down, deep] = [distance - normal.x, normal.y, normal.z].map(|away| fixed(-away * inverse));
+        let (slots, half) = (layout.slots, fixed(reach * inverse.abs()));
         let [rows, planes] = layout.rows_of_a_node();
         for z in 0..slots[2] {
             for y in 0..slots[1] {
-                let middle = -(distance + normal.y * y as f64 + normal.z * z as f64) * inverse + 1.0;
-                let [from, to] = [middle - half, middle + half].map(|x| (x as u32 as usize).min(slots[0]));
+                let middle = crossing + down * y as i64 + deep * z as i64;
+                let [from, to] = [middle - half, middle + half].map(|x| (x >> 16).clamp(0, slots[0] as i64) as usize);
                 if from == to {
                     continue;
                 }
