@@ -256,3 +256,31 @@ mod x86 {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use fearless_simd::dispatch;
+
+    fn fills_a_run_and_nothing_else<T: Pod + PartialEq + From<u8> + std::fmt::Debug>() {
+        let number = |index: usize| T::from(index as u8 + 1);
+        for (set, start) in InstructionSet::available().into_iter().flat_map(|set| (0..33).map(move |at| (set, at))) {
+            for (len, bypass) in (LANES..70).flat_map(|len| [(len, false), (len, true)]) {
+                let (mut found, mut wanted) = ([T::zeroed(); 128], [T::zeroed(); 128]);
+                let (run, bypass) = (&mut found[start..start + len], bypass.then(Bypass::new));
+                let vector = |first: usize| std::array::from_fn(|lane| number(first + lane));
+                dispatch!(set.level, simd => generate(simd, run, bypass.as_ref(), vector));
+                drop(bypass);
+                (0..len).for_each(|index| wanted[start + index] = number(index));
+                assert_eq!(found, wanted, "{} from {start}", set.name);
+            }
+        }
+    }
+
+    #[test]
+    fn runs_of_any_alignment_are_generated_whole() {
+        fills_a_run_and_nothing_else::<u8>();
+        fills_a_run_and_nothing_else::<i16>();
+        fills_a_run_and_nothing_else::<f32>();
+    }
+}
