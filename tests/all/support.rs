@@ -8,8 +8,12 @@ pub fn skip(reason: &str) {
     let thread = std::thread::current();
     let name = thread.name().unwrap_or("a test");
     assert!(std::env::var_os("OSCULATE_NO_SKIP").is_none(), "{name} may not skip: {reason}");
-    // Straight to the stream, because the test harness swallows `eprintln!`.
-    _ = writeln!(std::io::stderr(), "SKIPPED in {name}: {reason}");
+    static SAID: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
+    let (line, mut said) = (format!("SKIPPED in {name}: {reason}"), SAID.lock().unwrap());
+    if !said.contains(&line) {
+        // Straight to the stream, because the test harness swallows `eprintln!`.
+        _ = writeln!(std::io::stderr(), "{}", said.push_mut(line));
+    }
 }
 
 /// The corpus's folder, or a visible skip.
