@@ -19,6 +19,8 @@ Array = NDArray[Any]
 ROOT = Path(__file__).resolve().parent.parent
 CORES = len(os.sched_getaffinity(0))
 AMPLITUDE = 1000.0
+# The error allowed, as a share of the amplitude. Two methods are off by more by design.
+SLACK, WIDER_SLACK = 0.025, {"nearest": 0.15, "linear-antialiasing": 0.05}
 
 
 @dataclass
@@ -74,7 +76,7 @@ def check_field(name: str, result: Array, affine: Array, input_shape: Sequence[i
     size = np.array(input_shape[::-1])
     inside = np.all((position[:, : len(size)] > 10) & (position[:, : len(size)] < size - 11), axis=1)
     error = np.abs(volume[tuple(index[inside].T)] - field(*position[inside].T))
-    if inside.sum() < 500 or not error.max() < 0.025 * AMPLITUDE:
+    if inside.sum() < 500 or not error.max() < WIDER_SLACK.get(name, SLACK) * AMPLITUDE:
         raise AssertionError(f"{name} is wrong: {inside.sum()} voxels checked, off by up to {error.max():.1f}")
 
 
@@ -91,12 +93,17 @@ def peak_rise(work: Callable[[], object]) -> int:
     return _status("VmHWM") - before
 
 
-def run_measured(command: Sequence[str | Path]) -> tuple[float, int]:
-    """The seconds that a command takes, and its peak resident bytes, by GNU time."""
-    started = time.perf_counter()
-    done = subprocess.run(["/usr/bin/time", "-f", "%M", *command], capture_output=True, text=True, check=False)
-    if done.returncode != 0:
-        raise RuntimeError(done.stderr)
+def run_measured(command: Sequence[str | Path], output: Path) -> tuple[float, int]:
+    """The seconds that a command takes to write `output`, and its peak resident bytes, by GNU time.
+
+    They are those of a second run: in a virtual machine, the first use of a page can cost more than all else.
+    """
+    for _ in range(2):
+        output.unlink(missing_ok=True)
+        started = time.perf_counter()
+        done = subprocess.run(["/usr/bin/time", "-f", "%M", *command], capture_output=True, text=True, check=False)
+        if done.returncode != 0:
+            raise RuntimeError(done.stderr)
     return time.perf_counter() - started, 1024 * int(done.stderr.split()[-1])
 
 

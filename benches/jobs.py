@@ -153,9 +153,12 @@ def resize(dtype: str, title: str, input_shape: Sequence[int], shape: Sequence[i
 def whole_command(_: str) -> Job:
     source = Path(os.environ["OSCULATE_CORPUS"]) / "quality/vol_ct_skull_phantom.nii.gz"
     folder, image = tempfile.TemporaryDirectory(), osculate.read(source)
-    wanted = osculate.resample(image, spacing=0.45, method="bspline3", backend="reference")
+    written = osculate.resample(image, spacing=0.45, method="nearest").array.nbytes
 
     def contender(name: str, line: Callable[[Path], Sequence[Any]]) -> Contender:
+        model = "linear" if name == "sitkLinear" else "bspline3"
+        wanted = osculate.resample(image, spacing=0.45, method=model, backend="reference")
+
         def run(_: int) -> Path:
             output = Path(folder.name) / f"{name}.nii.gz"
             subprocess.run(line(output), check=True)
@@ -188,7 +191,7 @@ def whole_command(_: str) -> Job:
         None,
         ours,
         others,
-        (image.array.nbytes, wanted.array.nbytes),
+        (image.array.nbytes, written),
     )
 
 

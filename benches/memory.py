@@ -39,10 +39,9 @@ def main() -> int:
                 ("displacement field", ["--transform", field], shift),
             ]
             script = [sys.executable, "-c", peers.SIMPLEITK_SCRIPT, str(source), str(output), "0.8", "sitkLinear"]
-            peer_seconds, peer_peak = run_measured(script)
+            peer_seconds, peer_peak = run_measured(script, output)
             for title, flags, moved in cases:
-                output.unlink()
-                seconds, peak = run_measured([binary, "resample", source, output, *flags])
+                seconds, peak = run_measured([binary, "resample", source, output, *flags], output)
                 result = osculate.read(output)
                 check_field(title, result.array, moved @ result.affine, shape)
                 extra = peak - 2 * int(np.prod(shape)) - result.array.nbytes

@@ -81,11 +81,7 @@ def main() -> None:
         psnr = [f"{mean_psnr(images, restore, method):.1f}" for restore in (rotation, decimation, from_means)]
         overshoot, speed = osculate.resample(step, scale=(1, 64), method=method).max() - 1, ""
         if method != "triangle":
-            contender = job.ours(method)
-            if method == "nearest":
-                # It is half a voxel off by design, so it is checked by the tests alone.
-                contender.check = lambda *_: None
-            ours, theirs = race([contender, peer], 1)
+            ours, theirs = race([job.ours(method), peer], 3)
             speed = f"{theirs / ours:.1f}×"
         table.append([f"`{method}`", *psnr, f"{100 * max(overshoot, 0):.1f}%", smoothness, floats, speed])
     print_table(
