@@ -4,7 +4,7 @@ use super::shaders::Shader;
 use crate::parallel::lock;
 use crate::{Error, Result};
 use std::collections::HashMap;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use wgpu::DeviceType;
 
 /// Bytes of bricks on a device whatever the budget, since no API tells how much memory a card has left.
@@ -24,6 +24,7 @@ pub(crate) struct Device {
     /// The first thing that went wrong. A device that has failed once is never trusted again.
     failure: Arc<OnceLock<String>>,
     pipelines: Mutex<HashMap<Shader, wgpu::ComputePipeline>>,
+    turns: Option<Mutex<()>>,
 }
 
 impl Device {
@@ -91,7 +92,14 @@ impl Device {
             process: std::process::id(),
             failure,
             pipelines: Mutex::default(),
+            turns: (info.backend == wgpu::Backend::Gl).then(Mutex::default),
         })
+    }
+
+    /// To be held over every call to the device. OpenGL has one context for all threads, and wgpu panics in one that
+    /// waits more than a few seconds for it, as it may behind a slow driver. So there, threads wait here instead.
+    pub(super) fn turn(&self) -> Option<MutexGuard<'_, ()>> {
+        self.turns.as_ref().map(lock)
     }
 
     pub(super) fn is_forked(&self) -> bool {

@@ -19,7 +19,7 @@ pub(super) use device::Device;
 
 use super::{Monitor, Task};
 use crate::plan::Passes;
-use crate::{Error, ErrorKind, Method, Result};
+use crate::{Error, ErrorKind, Method, Report, Result};
 use atlas::Atlas;
 use commands::Commands;
 use output::Output;
@@ -35,41 +35,55 @@ pub(super) struct Resident {
 
 impl Resident {
     pub fn run(&mut self, device: &Arc<Device>, task: Task, monitor: &mut Monitor) -> Result<()> {
-        if self.commands.as_ref().is_none_or(|commands| !Arc::ptr_eq(&commands.device, device)) {
-            *self = Self { commands: Some(Commands::new(device.clone())), atlas: None };
+        if self.commands.as_ref().is_some_and(|commands| !Arc::ptr_eq(&commands.device, device)) {
+            *self = Self::default();
         }
+        let mut turn = device.turn();
+        self.commands.get_or_insert_with(|| Commands::new(device.clone()));
+        // Others get their turn while the caller's code runs, which may itself use the device or wait for them.
+        let mut progress = |share: f64| {
+            turn = None;
+            let answer = (monitor.progress)(share);
+            turn = device.turn();
+            answer
+        };
         // wgpu panics on some calls to a device that is lost.
-        let result = catch_unwind(AssertUnwindSafe(|| self.run_unguarded(task, monitor)))
+        let result = catch_unwind(AssertUnwindSafe(|| self.run_unguarded(task, &mut progress, monitor.report)))
             .unwrap_or_else(|_| device.check().and(Err(Error::device("the GPU's driver failed"))));
         match &result {
             Ok(()) => {}
             // The bricks are still good, but a read-back may be under way.
             Err(error) if error.kind() == ErrorKind::Cancelled => self.commands = Some(Commands::new(device.clone())),
-            Err(_) => *self = Self::default(),
+            Err(_) => (self.commands, self.atlas) = (None, None),
         }
         result
     }
 
-    fn run_unguarded(&mut self, task: Task, monitor: &mut Monitor) -> Result<()> {
+    fn run_unguarded(
+        &mut self,
+        task: Task,
+        progress: &mut dyn FnMut(f64) -> Result<()>,
+        report: &mut Report,
+    ) -> Result<()> {
         let commands = self.commands.as_mut().expect("made by the caller");
-        commands.begin(monitor.report, task.settings.timed)?;
+        commands.begin(report, task.settings.timed)?;
         let mut output = Output::new(task);
         match &task.plan.aligned {
             Some(aligned) if task.definition.method != Method::Nearest => {
                 let passes = commands.preparing(|| Passes::new(task.definition, aligned, &task.sink.encoding))?;
-                super::cpu::fill_outside(task, aligned, monitor.progress)?;
-                separable::run(task, aligned, &passes, commands, &mut output, monitor.progress)?;
+                super::cpu::fill_outside(task, aligned, progress)?;
+                separable::run(task, aligned, &passes, commands, &mut output, progress)?;
             }
             _ => {
                 let atlas = match &mut self.atlas {
                     Some(atlas) => atlas,
                     empty => empty.insert(Atlas::new(task, commands)?),
                 };
-                scattered::run(task, atlas, commands, &mut output, monitor.progress)?;
+                scattered::run(task, atlas, commands, &mut output, progress)?;
             }
         }
         output.finish(commands)?;
-        (monitor.report.times, monitor.report.counts) = (commands.times, commands.counts);
+        (report.times, report.counts) = (commands.times, commands.counts);
         Ok(())
     }
 
@@ -81,9 +95,14 @@ impl Resident {
 
 impl Drop for Resident {
     fn drop(&mut self) {
-        // In a forked child the driver's threads are gone, and freeing a buffer would wait for them.
-        if self.commands.as_ref().is_some_and(|commands| commands.device.is_forked()) {
-            std::mem::forget((self.commands.take(), self.atlas.take()));
+        let Some(device) = self.commands.as_ref().map(|commands| commands.device.clone()) else { return };
+        let held = (self.commands.take(), self.atlas.take());
+        if device.is_forked() {
+            // In a forked child the driver's threads are gone, and freeing a buffer would wait for them.
+            std::mem::forget(held);
+        } else {
+            let _turn = device.turn();
+            drop(held);
         }
     }
 }

@@ -195,6 +195,33 @@ fn a_lost_or_full_device_is_an_error_on_gpu_and_a_rerun_on_auto() {
 }
 
 #[test]
+fn on_opengl_jobs_wait_their_turn_but_not_for_a_callback() {
+    if !has_gpu() {
+        return;
+    }
+    let (device, slice) = (Arc::new(Device::open(usize::MAX).unwrap()), Slice::new().normal([1.0, 2.0, 3.0]));
+    let spline = || on(Backend::Gpu, &[9, 9, 9]).with_settings(|settings| settings.device = Some(device.clone()));
+    let wanted = values(&spline().slice(&slice).unwrap());
+
+    let turn = device.turn();
+    assert_eq!(turn.is_some(), device.name.contains(", gl"), "{}", device.name);
+    std::thread::scope(|scope| {
+        let waiting = scope.spawn(|| values(&spline().slice(&slice).unwrap()));
+        std::thread::sleep(std::time::Duration::from_millis(300));
+        assert!(turn.is_none() || !waiting.is_finished());
+        drop(turn);
+        assert_eq!(waiting.join().unwrap(), wanted);
+    });
+
+    let (outer, mut inner) = (spline(), None);
+    let job = outer.prepare(&slice).unwrap().run(|_| {
+        inner = Some(values(&spline().slice(&slice).unwrap()));
+        ControlFlow::Continue(())
+    });
+    assert_eq!((values(&job.unwrap().0), inner), (wanted.clone(), Some(wanted)));
+}
+
+#[test]
 fn a_stopped_job_leaves_the_spline_usable() {
     if !has_gpu() {
         return;
