@@ -2,10 +2,10 @@
 
 use super::sink::Sink;
 use super::{Backend, InstructionSet, Monitor, Task, cpu, gpu, reference};
-use crate::parallel::lock;
+use crate::base::parallel::lock;
+use crate::base::{Error, ErrorKind, Result};
 use crate::plan::{Encoding, Map, Plan};
 use crate::spline::{Definition, Model};
-use crate::{Error, ErrorKind, Result};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 

@@ -13,10 +13,10 @@ mod tests;
 pub(crate) use engine::{Engine, Settings};
 pub(crate) use simd::InstructionSet;
 
-use crate::keyword::keywords;
+use crate::base::keyword::keywords;
+use crate::base::{Result, parallel};
 use crate::plan::Plan;
 use crate::spline::Definition;
-use crate::{Result, parallel};
 use sink::Sink;
 use std::time::Duration;
 

@@ -1,6 +1,6 @@
 //! The choice of instruction set, and the few shuffles that all CPU kernels share.
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::{Level, f32x4, f32x16, prelude::*};
 use std::marker::PhantomData;

@@ -1,9 +1,8 @@
 //! The output buffer, as many threads write runs of it at once.
 
 use super::simd::{LANES, prefetch};
-use crate::image::{Convert, with_dtype};
+use crate::image::{Convert, DType, Scalar, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
-use crate::{DType, Scalar};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::marker::PhantomData;
 

@@ -1,9 +1,8 @@
 //! One layer of the input, read in its stored type.
 
 use super::simd::{LANES, Lanes, prefetch};
-use crate::image::with_dtype;
+use crate::image::{Samples, Scalar, with_dtype};
 use crate::spline::Definition;
-use crate::{Samples, Scalar};
 use fearless_simd::{Level, dispatch};
 use std::ops::Range;
 

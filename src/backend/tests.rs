@@ -2,10 +2,11 @@
 
 use super::{Backend, InstructionSet, gpu};
 use crate::fields::{assert_close, has_gpu, methods, noise, noise_on, oblique, tolerance, uneven, values};
+use crate::front::{Options, Spline};
+use crate::image::{DType, Grid, Image, Samples, Transform};
+use crate::plan::{Combine, Plane, Resample, Sample, Slice};
+use crate::spline::{Edge, Method};
 use crate::support::Random;
-use crate::{
-    Combine, DType, Edge, Grid, Image, Method, Options, Plane, Resample, Sample, Samples, Slice, Spline, Transform,
-};
 use std::sync::{Arc, OnceLock};
 
 #[derive(Debug)]
@@ -232,13 +233,13 @@ fn every_type_with_channels_and_time() {
             base.samples().map(dtype, |value| low + (value + 500.0) / 2000.0 * (high - low) + 0.1).unwrap(),
         );
         let mut asks = usual(&grid);
-        let window = crate::Window::new((low + high) / 2.0, (high - low) / 2.0).unwrap();
+        let window = crate::image::Window::new((low + high) / 2.0, (high - low) / 2.0).unwrap();
         let slice = || Slice::new().normal([1.0, 2.0, 3.0]);
         asks.extend(
             [Combine::Mean, Combine::Max, Combine::Min].map(|combine| Ask::Slice(slice().slab(4.0).combine(combine))),
         );
         asks.push(Ask::Resample(
-            Resample::new().orient("SRA".parse::<crate::Orientation>().unwrap()).scale([1.3]).clamp(true),
+            Resample::new().orient("SRA".parse::<crate::plan::Orientation>().unwrap()).scale([1.3]).clamp(true),
         ));
         [Method::Hermite3, Method::Nearest, Method::Label]
             .into_iter()

@@ -1,6 +1,12 @@
 //! The command line's grammar and help. The library checks the values.
 
-use crate::{Align, Backend, Combine, DType, Edge, Method, Options, Orientation, Plane, ReadOptions, Window, memory};
+use crate::backend::Backend;
+use crate::base::memory;
+use crate::format::ReadOptions;
+use crate::front::Options;
+use crate::image::{DType, Window};
+use crate::plan::{Align, Combine, Orientation, Plane};
+use crate::spline::{Edge, Method};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args, Parser, Subcommand};
 use std::ops::Range;

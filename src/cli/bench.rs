@@ -2,7 +2,12 @@
 
 use super::arguments::Bench;
 use super::{Console, compare};
-use crate::{Backend, DType, ErrorKind, Image, Method, Options, Report, Resample, Result, Slice, Spline, phantom};
+use crate::backend::{Backend, Report};
+use crate::base::{ErrorKind, Result};
+use crate::front::{Options, Spline};
+use crate::image::{DType, Image, phantom};
+use crate::plan::{Resample, Slice};
+use crate::spline::Method;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -47,7 +52,7 @@ pub(super) fn run(arguments: &Bench, console: Console) -> Result<()> {
         &arguments
             .input
             .as_ref()
-            .map_or_else(phantom::volume, |path| crate::read_with(path, &arguments.reading.options()))?,
+            .map_or_else(phantom::volume, |path| crate::format::read_with(path, &arguments.reading.options()))?,
     )?;
     let (grid, (low, high)) = (image.grid(), image.statistics().range);
     let ([x, y, z], axes) = (grid.size(), [0, 1, 2].map(|axis| grid.step(axis).normalize()));

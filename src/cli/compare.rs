@@ -2,7 +2,8 @@
 
 use super::Console;
 use super::arguments::Compare;
-use crate::{Error, Image, Result};
+use crate::base::{Error, Result};
+use crate::image::Image;
 use glam::DVec3;
 
 #[derive(Default, serde::Serialize)]
@@ -22,7 +23,7 @@ struct Difference {
 }
 
 pub(super) fn run(arguments: &Compare, console: Console) -> Result<()> {
-    let read = |path| crate::read_with(path, &arguments.reading.options());
+    let read = |path| crate::format::read_with(path, &arguments.reading.options());
     let (a, b) = (read(&arguments.a)?, read(&arguments.b)?);
     console.warn(a.warnings().iter().chain(b.warnings()));
     if (a.grid().size(), a.channels(), a.frames()) != (b.grid().size(), b.channels(), b.frames()) {

@@ -2,7 +2,11 @@
 
 use super::arguments::Demo;
 use super::{Console, compare};
-use crate::{Error, Grid, Image, Method, Options, Plane, Request, Resample, Result, Slice, Spline, phantom};
+use crate::base::{Error, Result};
+use crate::front::{Options, Request, Spline};
+use crate::image::{Grid, Image, phantom};
+use crate::plan::{Plane, Resample, Slice};
+use crate::spline::Method;
 use std::ops::ControlFlow;
 use std::time::Instant;
 
@@ -21,7 +25,7 @@ pub(super) fn run(arguments: &Demo, console: Console) -> Result<()> {
         show("oblique", &volume, &oblique, arguments, console)?,
     ];
     let path = arguments.out.join("phantom.nii.gz");
-    crate::write(&volume, &path)?;
+    crate::format::write(&volume, &path)?;
     wrote.iter().for_each(|line| console.say(line));
     console.say(format_args!("wrote {}: the phantom itself, to try the other commands on", path.display()));
     Ok(())
@@ -58,7 +62,7 @@ fn show(
     }
     panels.extend(truth.map(|truth| ("truth".to_owned(), truth)));
     let path = arguments.out.join(format!("{name}.png"));
-    crate::write(&side_by_side(&panels)?, &path)?;
+    crate::format::write(&side_by_side(&panels)?, &path)?;
     Ok(format!("wrote {}: linear, hermite3 and the truth, on {place}", path.display()))
 }
 

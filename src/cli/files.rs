@@ -2,8 +2,9 @@
 
 use super::Console;
 use super::arguments::{Convert, Info, Levels, Reading, Repair};
-use crate::format::{self, Format};
-use crate::{DType, Error, Grid, Image, Points, ReadOptions, Result, Transform, Window, WriteOptions};
+use crate::base::{Error, Result};
+use crate::format::{self, Format, ReadOptions, WriteOptions};
+use crate::image::{DType, Grid, Image, Points, Transform, Window};
 use std::path::Path;
 
 /// A command's output, which none of its inputs may be.
@@ -54,7 +55,7 @@ impl<'a> Destination<'a> {
 
     pub fn read_points(&self, path: &Path) -> Result<Points> {
         self.protect(&Vec::from_iter(path.canonicalize()))?;
-        crate::read_points(path)
+        crate::format::read_points(path)
     }
 
     pub fn read_transform(&self, path: &Path) -> Result<Transform> {
@@ -79,7 +80,7 @@ impl<'a> Destination<'a> {
 
     /// Writes the image, and says so in one line that ends with `how`.
     pub fn write(&self, image: &Image, how: &str) -> Result<()> {
-        crate::write_with(image, self.path, &WriteOptions { threads: self.reading.threads })?;
+        crate::format::write_with(image, self.path, &WriteOptions { threads: self.reading.threads })?;
         self.console.warn(format::caveat(self.format()?, image.grid()));
         let mut size: Vec<_> = image.grid().size()[..image.grid().dimensions()].iter().map(usize::to_string).collect();
         size.extend((image.channels() > 1).then(|| format!("{} channels", image.channels())));
@@ -112,19 +113,19 @@ pub(super) fn repair(arguments: &Repair, console: Console) -> Result<()> {
     output.format()?;
     let mask = arguments.mask.as_deref().map(|path| output.read_other(path)).transpose()?;
     let input = output.read_input(&arguments.files.input)?;
-    let repaired = crate::repair(&input, mask.as_ref())?;
+    let repaired = crate::front::repair(&input, mask.as_ref())?;
     console.warn(repaired.warnings().iter().filter(|warning| !input.warnings().contains(warning)));
     output.write_levels(&repaired, &arguments.levels)
 }
 
 pub(super) fn info(arguments: &Info, console: Console) -> Result<()> {
     let Info { input, json, reading } = arguments;
-    let image = crate::read_with(input, &reading.options());
+    let image = crate::format::read_with(input, &reading.options());
     let may_hold_several = reading.series.is_none()
         && (input.is_dir() || image.as_ref().map_or(true, |image| image.metadata().format == Some("dicom")));
-    let series = if may_hold_several { crate::list_series(input).unwrap_or_default() } else { Vec::new() };
+    let series = if may_hold_several { crate::format::list_series(input).unwrap_or_default() } else { Vec::new() };
     let info = match image {
-        Ok(image) => Some(crate::Info::of(&image)),
+        Ok(image) => Some(crate::format::Info::of(&image)),
         Err(error) if series.len() > 1 && error.parameter() == Some("series") => None,
         Err(error) => return Err(error),
     };
@@ -134,9 +135,9 @@ pub(super) fn info(arguments: &Info, console: Console) -> Result<()> {
         #[derive(serde::Serialize)]
         struct Listing {
             #[serde(flatten)]
-            info: Option<crate::Info>,
+            info: Option<crate::format::Info>,
             #[serde(skip_serializing_if = "Option::is_none")]
-            series: Option<Vec<crate::Series>>,
+            series: Option<Vec<crate::format::Series>>,
         }
         return console.print_json(&Listing { info, series });
     }

@@ -3,7 +3,12 @@
 use super::arguments::{self, Interpolation, Reading};
 use super::files::Destination;
 use super::{Console, labels};
-use crate::{Image, Job, Report, Request, Resample, Result, Sample, Slice, Spline, format};
+use crate::backend::Report;
+use crate::base::Result;
+use crate::format;
+use crate::front::{Job, Request, Spline};
+use crate::image::Image;
+use crate::plan::{Resample, Sample, Slice};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};

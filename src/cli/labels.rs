@@ -1,6 +1,6 @@
 //! Telling a label map from a scan, for a hint.
 
-use crate::Image;
+use crate::image::Image;
 use std::collections::HashSet;
 
 /// Labels are whole numbers that come in patches. A scan has noise, so that neighbours are seldom equal except in

@@ -10,7 +10,7 @@ mod labels;
 #[cfg(feature = "service")]
 mod serve;
 
-use crate::{ErrorKind, Result};
+use crate::base::{ErrorKind, Result};
 use arguments::{Command, CommandLine};
 use clap::Parser;
 use std::fmt::Display;

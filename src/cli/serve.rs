@@ -2,7 +2,9 @@
 
 use super::Console;
 use super::arguments::{Reading, words};
-use crate::{Backend, Result, memory, service};
+use crate::backend::Backend;
+use crate::base::{Result, memory};
+use crate::service;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};

@@ -1,6 +1,6 @@
 //! The files in a zip, as streams. Threads can unpack different files side by side.
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
 use rawzip::{CompressionMethod, FileReader, ZipArchive, ZipArchiveEntryWayfinder};

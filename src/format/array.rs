@@ -1,8 +1,8 @@
 //! Arrays whose axes are named by the letters t, z, y, x and c.
 
 use super::reading::check_axes;
-use crate::image::{Metadata, with_dtype};
-use crate::{Error, Grid, Image, Result, Samples};
+use crate::base::{Error, Result};
+use crate::image::{Grid, Image, Metadata, Samples, with_dtype};
 
 /// The order of an image's samples, slowest first.
 pub(super) const IMAGE_ORDER: &str = "tzyxc";

@@ -5,7 +5,8 @@
 
 use super::archive::{Archive, Entry, is_zip};
 use super::{Format, ReadOptions, Reading, SNIFF_BYTES, dicom, read_any, sniff};
-use crate::{Error, Image, Result, memory};
+use crate::base::{Error, Result, memory};
+use crate::image::Image;
 use std::collections::HashSet;
 use std::fs::{self, File};
 use std::io::Read;
@@ -253,7 +254,9 @@ fn check_count(count: usize) -> Result<()> {
 
 #[cfg(all(test, unix))]
 mod tests {
-    use crate::{ErrorKind, Grid, Image, ReadOptions, read_with, write};
+    use crate::base::ErrorKind;
+    use crate::format::{ReadOptions, read_with, write};
+    use crate::image::{Grid, Image};
 
     #[test]
     fn a_series_obeys_the_callers_folder_and_cap() {

@@ -1,7 +1,7 @@
 //! Tables of numbers as people and spreadsheets save them.
 
 use super::text::{lines, quote};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// What stands between the fields of a row.
 #[derive(Clone, Copy, PartialEq)]

@@ -1,7 +1,7 @@
 //! Writes gzip (RFC 1952) on all cores, as one member that any reader takes.
 
 use super::deflate;
-use crate::{Result, parallel};
+use crate::base::{Result, parallel};
 use flate2::Crc;
 use std::io::Write;
 use std::sync::{Condvar, Mutex, PoisonError};

@@ -1,6 +1,7 @@
 //! A summary of an image, for people and for programs.
 
-use crate::{DType, Geometry, Image, parallel};
+use crate::base::parallel;
+use crate::image::{DType, Geometry, Image};
 use serde::{Serialize, Serializer};
 use std::fmt::{self, Display};
 

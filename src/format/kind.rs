@@ -1,7 +1,8 @@
 //! The formats that can be written, and what each can hold.
 
 use super::reading::check_axes;
-use crate::{DType, Error, Grid, Image, Result, Window};
+use crate::base::{Error, Result};
+use crate::image::{DType, Grid, Image, Window};
 use std::path::{Path, PathBuf};
 
 /// A way to write an image.
@@ -150,7 +151,7 @@ pub(crate) fn check(format: Format, grid: &Grid, channels: usize, frames: usize,
 pub(crate) fn caveat(format: Format, grid: &Grid) -> Option<String> {
     let [x, y, _] = grid.spacing();
     let fault = match format {
-        Format::Png | Format::Jpeg if (x / y - 1.0).abs() > 0.01 && grid.geometry() != crate::Geometry::None => {
+        Format::Png | Format::Jpeg if (x / y - 1.0).abs() > 0.01 && grid.geometry() != crate::image::Geometry::None => {
             "that the pixels are not square"
         }
         Format::Tiff | Format::Npy if grid.is_uneven() => "that the slices are unevenly spaced",

@@ -5,8 +5,8 @@ use super::fields::{Data, Encoding, Fields, Lines, data_files, join, key, missin
 use super::place::{axes_to_write, place};
 use super::stored::{Block, Stored};
 use super::text::quote;
-use crate::image::Metadata;
-use crate::{DType, Error, Grid, Image, Result};
+use crate::base::{Error, Result};
+use crate::image::{DType, Grid, Image, Metadata};
 use glam::DVec3;
 use std::fs::File;
 use std::path::{Path, PathBuf};

@@ -50,7 +50,8 @@ pub(crate) use transform::read_transform_tracked;
 #[cfg(feature = "python")]
 pub(crate) use {dicom::saved as saved_dicom, nifti::saved as saved_nifti};
 
-use crate::{Error, Image, Result, parallel};
+use crate::base::{Error, Result, parallel};
+use crate::image::Image;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 use stream::Stream;

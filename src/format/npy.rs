@@ -4,8 +4,8 @@ use super::array::{axis_letters, image_from_array, reorder};
 use super::stored::{Block, Stored};
 use super::stream::Stream;
 use super::{ReadOptions, Reading};
-use crate::image::Metadata;
-use crate::{DType, Error, Image, Result, Samples};
+use crate::base::{Error, Result};
+use crate::image::{DType, Image, Metadata, Samples};
 use std::io::{Cursor, Write};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";

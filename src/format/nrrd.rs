@@ -6,8 +6,8 @@ use super::fields::{Data, Encoding, Fields, Lines, counted, data_files, join, ke
 use super::place::{RAS_TO_LPS, axes_to_write, millimetres, place, space};
 use super::stored::{Block, Stored};
 use super::text::{numbers, quote};
-use crate::image::Metadata;
-use crate::{DType, Error, Grid, Image, Result};
+use crate::base::{Error, Result};
+use crate::image::{DType, Grid, Image, Metadata};
 use glam::DVec3;
 use std::fs::File;
 use std::path::{Path, PathBuf};

@@ -2,8 +2,8 @@
 
 use super::stream::{DEFLATE_RATIO, bytes_left, cut_short};
 use super::{Format, Reading};
-use crate::image::Metadata;
-use crate::{DType, Error, Grid, Image, Result, Samples, Window};
+use crate::base::{Error, Result};
+use crate::image::{DType, Grid, Image, Metadata, Samples, Window};
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::codecs::png::{CompressionType, FilterType, PngDecoder, PngEncoder};
 use image::{ExtendedColorType as Color, ImageDecoder, ImageEncoder, ImageError, Limits};

@@ -1,6 +1,7 @@
 //! Geometry rules that several formats share.
 
-use crate::{Error, Grid, Result};
+use crate::base::{Error, Result};
+use crate::image::Grid;
 use glam::{DAffine3, DVec3};
 
 /// Multiplies RAS coordinates into LPS ones, and back.

@@ -1,8 +1,8 @@
 //! Lists of points, and the values sampled at them.
 
 use super::{csv, npy, text, write_atomic};
-use crate::image::with_dtype;
-use crate::{Error, Points, Result, Samples};
+use crate::base::{Error, Result};
+use crate::image::{Points, Samples, with_dtype};
 use std::io::{BufWriter, Write};
 use std::path::Path;
 

@@ -1,7 +1,8 @@
 //! What every reader goes through: opening files, and the limits on what they may claim.
 
 use super::ReadOptions;
-use crate::{Error, Image, Result, memory, parallel};
+use crate::base::{Error, Result, memory, parallel};
+use crate::image::Image;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;

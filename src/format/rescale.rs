@@ -1,7 +1,7 @@
 //! From stored values to real ones, and the type that holds them.
 
-use crate::image::with_dtype;
-use crate::{DType, Result, Samples, parallel};
+use crate::base::{Result, parallel};
+use crate::image::{DType, Samples, with_dtype};
 use fearless_simd::{Level, dispatch};
 
 /// real = stored × slope + intercept.
@@ -81,7 +81,7 @@ fn convert(from: DType, stored: &[u8], rescale: Rescale, to: DType, real: &mut [
     let (slope, intercept) = (rescale.slope as i64 as i32, rescale.intercept as i64 as i32);
     with_dtype!(from, S => with_dtype!(to, T => {
         let pairs = bytemuck::cast_slice_mut::<u8, T>(real).iter_mut().zip(bytemuck::cast_slice::<u8, S>(stored));
-        if <T as crate::Scalar>::DTYPE.is_float() {
+        if <T as crate::image::Scalar>::DTYPE.is_float() {
             pairs.for_each(|(real, &stored)| *real = rescale.apply(stored as f64) as T);
         } else {
             pairs.for_each(|(real, &stored)| *real = (stored as i32).wrapping_mul(slope).wrapping_add(intercept) as T);

@@ -3,7 +3,8 @@
 use super::Reading;
 use super::reading::check_axes;
 use super::stream::Stream;
-use crate::{DType, Error, Result, Samples, memory};
+use crate::base::{Error, Result, memory};
+use crate::image::{DType, Samples};
 
 /// The type of the samples in a file.
 #[derive(Clone, Copy, Debug, PartialEq)]

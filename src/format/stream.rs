@@ -1,6 +1,6 @@
 //! The bytes that follow a header, plain or compressed.
 
-use crate::{Error, Result, memory};
+use crate::base::{Error, Result, memory};
 use flate2::bufread::{GzDecoder, ZlibDecoder};
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom};
 

@@ -1,7 +1,8 @@
 //! What the faces rely on and the public API does not show.
 
 use super::*;
-use crate::{ErrorKind, Grid, Samples};
+use crate::base::ErrorKind;
+use crate::image::{Grid, Samples};
 use glam::DVec3;
 use std::fs;
 
@@ -101,7 +102,7 @@ fn a_caveat_names_what_the_format_forgets() {
     assert!(caveat(Format::Npy, &grid.with_offsets(2, &[0.0, 1.0, 5.0]).unwrap()).unwrap().contains("--spacing 0.5"));
 }
 
-fn transform(name: &str, bytes: impl AsRef<[u8]>) -> Result<crate::Transform> {
+fn transform(name: &str, bytes: impl AsRef<[u8]>) -> Result<crate::image::Transform> {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join(name), bytes).unwrap();
     read_transform(folder.path().join(name))

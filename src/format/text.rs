@@ -1,6 +1,6 @@
 //! Text as people save it.
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use std::borrow::Cow;
 use std::str::FromStr;
 

@@ -3,10 +3,10 @@
 
 use super::Spline;
 use crate::backend::Engine;
-use crate::image::write_samples;
+use crate::base::Result;
+use crate::image::{DType, Image, Samples, write_samples};
 use crate::plan::{Encoding, OUTSIDE_F64};
 use crate::spline::Definition;
-use crate::{DType, Image, Result, Samples};
 
 impl Spline {
     /// The engine for the weighted colours, if the image has an opacity that varies.

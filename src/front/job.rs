@@ -1,10 +1,11 @@
 //! Requests that have been checked and planned.
 
 use super::{Spline, alpha, shrink};
-use crate::backend::{Engine, Monitor, Settings};
-use crate::plan::{Encoding, Mode, Placed, Plan, ValueOptions, plan_resample, plan_slice};
+use crate::backend::{Engine, Monitor, Report, Settings};
+use crate::base::{Error, ErrorKind, Result, memory};
+use crate::image::{DType, Grid, Image, Samples, Scalar};
+use crate::plan::{Encoding, Mode, Placed, Plan, Resample, Slice, ValueOptions, plan_resample, plan_slice};
 use crate::spline::Definition;
-use crate::{DType, Error, ErrorKind, Grid, Image, Report, Resample, Result, Samples, Scalar, Slice, memory};
 use std::ops::ControlFlow;
 
 /// [`Resample`], [`Slice`] or [`Sample`](crate::Sample).

@@ -3,15 +3,18 @@
 mod alpha;
 mod job;
 mod points;
+mod repair;
 mod shrink;
 
 pub use job::{Job, Request};
 pub use points::Values;
+pub use repair::repair;
 
-use crate::backend::{Engine, Settings};
-use crate::plan::{LONGEST_AXIS, setters};
-use crate::spline::{Definition, Scheme, Supplied};
-use crate::{Backend, Edge, Error, Image, Method, Resample, Result, Sample, Samples, Slice, memory, parallel};
+use crate::backend::{Backend, Engine, Settings};
+use crate::base::{Error, Result, memory, parallel};
+use crate::image::{Image, Samples};
+use crate::plan::{LONGEST_AXIS, Resample, Sample, Slice, setters};
+use crate::spline::{Definition, Edge, Method, Scheme, Supplied};
 use std::ops::ControlFlow;
 use std::sync::OnceLock;
 

@@ -3,9 +3,9 @@
 use super::job::Sealed;
 use super::{Job, Request, Spline};
 use crate::backend::Monitor;
-use crate::image::{Convert, with_dtype};
-use crate::plan::{Bounds, Encoding, Map, Plan, ValueOptions};
-use crate::{DType, Error, Grid, Result, Sample, Samples, memory};
+use crate::base::{Error, Result, memory};
+use crate::image::{Convert, DType, Grid, Samples, with_dtype};
+use crate::plan::{Bounds, Encoding, Map, Plan, Sample, ValueOptions};
 use glam::{DAffine3, DMat3, DVec3};
 use std::sync::Arc;
 

@@ -2,10 +2,11 @@
 //! The first step is along the input's axes and stops at twice the final resolution, so it removes nothing that the
 //! second would keep.
 
-use crate::backend::{Engine, Monitor};
-use crate::plan::{Affine, Bounds, Encoding, Map, Plan, plan_resample};
-use crate::spline::Definition;
-use crate::{Backend, DType, Grid, Image, Method, Resample, Result, Samples};
+use crate::backend::{Backend, Engine, Monitor};
+use crate::base::Result;
+use crate::image::{DType, Grid, Image, Samples};
+use crate::plan::{Affine, Bounds, Encoding, Map, Plan, Resample, plan_resample};
+use crate::spline::{Definition, Method};
 use glam::{DAffine3, DVec3};
 
 /// The widest filter that bricks apply by themselves, in voxels of the input.

@@ -1,7 +1,7 @@
 //! Where each voxel lies in the patient.
 
-use crate::keyword::keywords;
-use crate::{Error, Result};
+use crate::base::keyword::keywords;
+use crate::base::{Error, Result};
 use glam::{DAffine3, DMat3, DVec3};
 use std::sync::Arc;
 

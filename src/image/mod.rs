@@ -2,6 +2,8 @@
 
 mod grid;
 mod metadata;
+#[cfg(feature = "cli")]
+pub(crate) mod phantom;
 mod points;
 mod samples;
 mod statistics;
@@ -20,7 +22,7 @@ pub(crate) use metadata::Metadata;
 pub(crate) use samples::Storage;
 pub(crate) use samples::{Convert, with_dtype, write as write_samples};
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use statistics::Statistics;
 use std::sync::{Arc, OnceLock};
 

@@ -1,7 +1,7 @@
 //! Lists of points.
 
 use super::{DType, Samples};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// Points with two or three coordinates each. Clones share the memory.
 #[derive(Clone, Debug)]

@@ -1,7 +1,7 @@
 //! Sample types, and a shared buffer of any one of them.
 
-use crate::keyword::keywords;
-use crate::{Result, memory};
+use crate::base::keyword::keywords;
+use crate::base::{Result, memory};
 use std::any::Any;
 use std::sync::Arc;
 
@@ -34,7 +34,7 @@ macro_rules! with_dtype {
     };
     (@ $dtype:expr, $T:ident, $body:expr; $($variant:ident $type:ty),+) => {
         match $dtype {
-            $($crate::DType::$variant => {
+            $($crate::image::DType::$variant => {
                 type $T = $type;
                 $body
             })+

@@ -1,7 +1,7 @@
 //! What one pass over the samples tells: their range, and whether any are missing.
 
 use super::{DType, Image, Scalar, with_dtype};
-use crate::parallel;
+use crate::base::parallel;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::ops::Sub;
 

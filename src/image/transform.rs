@@ -1,7 +1,7 @@
 //! Results of registration.
 
 use super::{Image, affine_from_rows};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use glam::DAffine3;
 
 /// A map from points of the output to points of the input, both in LPS millimetres. That is ITK's direction.

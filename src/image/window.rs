@@ -1,7 +1,8 @@
 //! Display windows: which values become black and white.
 
 use super::Image;
-use crate::{DType, Error, Result};
+use crate::base::{Error, Result};
+use crate::image::DType;
 
 /// How real values map to the 256 grey levels of a picture.
 ///
@@ -98,8 +99,9 @@ impl Image {
 
     /// The window that a PNG or JPEG of this image needs; `None` where its samples are a picture's already.
     pub(crate) fn picture_window(&self) -> Option<Window> {
-        let bare =
-            self.grid.geometry() == crate::Geometry::None && self.metadata.window.is_none() && !self.metadata.inverted;
+        let bare = self.grid.geometry() == crate::image::Geometry::None
+            && self.metadata.window.is_none()
+            && !self.metadata.inverted;
         let as_they_are = match self.dtype() {
             DType::U8 => self.metadata.picture || self.channels > 1 || bare,
             DType::U16 => self.metadata.picture,

@@ -17,7 +17,7 @@
 use super::linear::{Banded, Factored};
 use super::tensor::{self, Taps};
 use super::{check_ascending, check_finite, check_length, check_point};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// What the datum of a cell means.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -20,7 +20,7 @@
 //! ```
 
 use super::{binomial, check_count, check_finite, check_length, check_point, factorial, hermite, tensor};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The most levels, and the most data, along one axis.
 const MAX_COUNT: usize = 64;

@@ -15,7 +15,7 @@ mod tensor;
 
 pub use polynomial::Polynomial;
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 fn check_length(parameter: &'static str, what: &str, found: usize, expected: usize) -> Result<()> {
     if found == expected {

@@ -1,7 +1,7 @@
 //! Polynomials in several variables.
 
 use super::{check_length, check_point, monomial};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use std::collections::BTreeMap;
 
 const MAX_POWER: usize = 1024;

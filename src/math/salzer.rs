@@ -16,7 +16,7 @@
 //! ```
 
 use super::{Polynomial, factorial, linear, monomial};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use std::sync::OnceLock;
 
 /// The orders in p and q of a node's six values.

@@ -1,6 +1,6 @@
 //! Flat arrays with any number of axes, the last one fastest.
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The most values that an array made here may hold: 2 GiB of them.
 const MAX_VALUES: usize = 1 << 28;

@@ -2,8 +2,8 @@
 
 use super::map::SNAP;
 use super::{Affine, Bounds};
-use crate::spline::TIE;
-use crate::{Grid, Method};
+use crate::image::Grid;
+use crate::spline::{Method, TIE};
 use std::ops::Range;
 
 /// One output axis of an aligned map.

@@ -1,7 +1,8 @@
 //! A smooth curve through points, measured by arc length, with a frame that does not twist.
 
+use crate::base::{Error, Result};
+use crate::image::{Grid, Points};
 use crate::math::linear::Banded;
-use crate::{Error, Grid, Points, Result};
 use glam::DVec3;
 
 /// Points in a path.

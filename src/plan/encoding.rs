@@ -1,8 +1,9 @@
 //! What happens to a value between the spline and the output: padding, clamp, fill, window and rounding.
 
 use super::Plan;
+use crate::base::{Error, Result};
+use crate::image::{DType, Window};
 use crate::spline::Definition;
-use crate::{DType, Error, Result, Window};
 
 /// Kernels mark a position outside the image with this NaN, so that the fill value never passes through f32.
 pub(crate) const OUTSIDE: f32 = f32::from_bits(0x7FC0_F111);
@@ -60,8 +61,10 @@ impl Encoding {
         let clamp = (options.clamp && !definition.method.is_exact()).then(|| {
             let (low, high) = image.statistics_with(threads).range;
             // A histospline's voxel that overhangs a face is partly fill, and cutting that off would change the total.
-            let overhangs =
-                filled && definition.method == crate::Method::Histospline && plan.aligned.is_some() && fill.is_finite();
+            let overhangs = filled
+                && definition.method == crate::spline::Method::Histospline
+                && plan.aligned.is_some()
+                && fill.is_finite();
             if overhangs { [low.min(fill), high.max(fill)] } else { [low, high] }
         });
         let ramp = options.window.map(|window| window.ramp(image.metadata().inverted));

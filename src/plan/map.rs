@@ -1,7 +1,8 @@
 //! Maps from output indexes to the input's coordinates, in f64.
 
 use super::Region;
-use crate::{Error, Grid, Result};
+use crate::base::{Error, Result};
+use crate::image::Grid;
 use glam::{DAffine3, DVec3};
 use std::sync::Arc;
 

@@ -24,7 +24,7 @@ pub(crate) use target::check_size;
 pub(crate) use target::{LONGEST_AXIS, plan_resample};
 pub(crate) use tiling::{Room, Tiling};
 
-use crate::Grid;
+use crate::image::Grid;
 
 /// Where each output voxel comes from.
 pub(crate) struct Plan {

@@ -1,7 +1,7 @@
 //! An aligned plan as bands: what the separable kernels apply along each axis.
 
 use super::{AlignedAxis, Encoding, Mode};
-use crate::Result;
+use crate::base::Result;
 use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Model, Row, Scheme, lowpass};
 use std::ops::Range;
 use std::sync::Arc;

@@ -5,7 +5,9 @@ use super::map::clip;
 use super::request::{at_most_one, positive};
 use super::target::{check_size, keep_doubt};
 use super::{Affine, Bounds, Map, Placed, Plan, Plane, Slab, Slice};
-use crate::{Error, Geometry, Grid, Method, Result};
+use crate::base::{Error, Result};
+use crate::image::{Geometry, Grid};
+use crate::spline::Method;
 use glam::{DAffine3, DMat3, DVec2, DVec3};
 
 /// Planes in a slab.

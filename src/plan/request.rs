@@ -1,7 +1,8 @@
 //! The three requests. Every face fills in these types, so that an option is defined and checked once.
 
-use crate::keyword::keywords;
-use crate::{DType, Error, Grid, Points, Result, Transform, Window};
+use crate::base::keyword::keywords;
+use crate::base::{Error, Result};
+use crate::image::{DType, Grid, Points, Transform, Window};
 use std::ops::Range;
 
 /// Gives a request a chained setter for each of its optional fields.

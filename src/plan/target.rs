@@ -2,7 +2,9 @@
 
 use super::request::{at_most_one, positive};
 use super::{Affine, Align, AlignedAxis, Bounds, Map, Mode, Orientation, Placed, Plan, Resample, aligned, warp};
-use crate::{Error, Geometry, Grid, Method, Result};
+use crate::base::{Error, Result};
+use crate::image::{Geometry, Grid};
+use crate::spline::Method;
 use glam::{DAffine3, DMat3, DVec3};
 use std::ops::Range;
 

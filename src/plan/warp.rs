@@ -1,8 +1,7 @@
 //! Positions moved by a displacement field.
 
 use super::{Bounds, Map, Positions};
-use crate::image::{Convert, with_dtype};
-use crate::{Grid, Image, Scalar};
+use crate::image::{Convert, Grid, Image, Scalar, with_dtype};
 use glam::{DAffine3, DVec3};
 
 pub(super) fn displaced(input: &Grid, output: &Grid, field: &Image) -> Map {

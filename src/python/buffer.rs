@@ -1,7 +1,6 @@
 //! Memory that Rust and NumPy share, in both directions.
 
-use crate::image::{Storage, with_dtype};
-use crate::{DType, Samples};
+use crate::image::{DType, Samples, Storage, with_dtype};
 use pyo3::buffer::PyUntypedBuffer;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;

@@ -2,7 +2,10 @@
 
 use super::buffer::Array;
 use super::layout::Layout;
-use crate::{Error, Options, Points, Resample, Sample, Slice, Transform, Window, memory};
+use crate::base::{Error, memory};
+use crate::front::Options;
+use crate::image::{Points, Transform, Window};
+use crate::plan::{Resample, Sample, Slice};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -93,7 +96,7 @@ impl<'py> Fields<'py> {
     fn points(&self, name: &'static str) -> PyResult<Option<Points>> {
         let points = self.get(name, "an array of points, or a file")?.map(|list| match list {
             PointList::Rows(rows) => Points::new(rows.shape().last().copied().unwrap_or(0), rows),
-            PointList::File(path) => crate::read_points(path),
+            PointList::File(path) => crate::format::read_points(path),
         });
         Ok(points.transpose()?)
     }
@@ -101,7 +104,7 @@ impl<'py> Fields<'py> {
     fn transform(&self) -> PyResult<Option<Transform>> {
         let mapping = self.get("transform", "a 4 × 4 matrix, an Image of displacements, or a file")?;
         let transform = mapping.map(|mapping| match mapping {
-            Mapping::File(path) => self.0.py().detach(|| crate::read_transform(path)),
+            Mapping::File(path) => self.0.py().detach(|| crate::format::read_transform(path)),
             Mapping::Field(array, layout) => Transform::displacement(layout.get().image(array)?),
             Mapping::Matrix(matrix) => Transform::affine(matrix),
         });

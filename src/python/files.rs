@@ -3,9 +3,9 @@
 use super::buffer::{Array, Owned};
 use super::fields::Fields;
 use super::layout::Layout;
-use crate::format::{self, Format};
+use crate::format::{self, Format, ReadOptions, WriteOptions};
+use crate::image::Image;
 use crate::plan::ValueOptions;
-use crate::{Image, ReadOptions, WriteOptions};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
@@ -25,7 +25,7 @@ pub(super) fn read(py: Python<'_>, path: PathBuf, fields: Fields) -> PyResult<Pa
         threads: fields.count("threads")?,
         ..ReadOptions::default()
     };
-    Ok(py.detach(|| crate::read_with(path, &options).map(parts))?)
+    Ok(py.detach(|| crate::format::read_with(path, &options).map(parts))?)
 }
 
 /// Gives a warning if the format cannot record all of the geometry.
@@ -47,7 +47,7 @@ pub(super) fn write(
             (None, Some(dtype)) => image.to_dtype(dtype)?,
             (None, None) => image.clone(),
         };
-        crate::write_with(&levels, path, &WriteOptions { threads })
+        crate::format::write_with(&levels, path, &WriteOptions { threads })
     })?;
     Ok(Vec::from_iter(format::caveat(format, image.grid())))
 }
@@ -61,7 +61,7 @@ pub(super) fn repair(
 ) -> PyResult<Parts> {
     let image = layout.image(array)?;
     let mask = mask.map(|(array, layout)| layout.get().image(array)).transpose()?;
-    let (samples, layout, mut warnings) = py.detach(|| crate::repair(&image, mask.as_ref()).map(parts))?;
+    let (samples, layout, mut warnings) = py.detach(|| crate::front::repair(&image, mask.as_ref()).map(parts))?;
     warnings.retain(|warning| !image.warnings().contains(warning));
     Ok((samples, layout, warnings))
 }

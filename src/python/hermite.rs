@@ -1,8 +1,9 @@
 //! The n-D Hermite interpolant.
 
 use super::buffer::{Array, Owned};
+use crate::base::{Error, Result, memory};
+use crate::image::{DType, Samples};
 use crate::math::hermite::{Axis, Interpolant};
-use crate::{DType, Error, Result, Samples, memory};
 use pyo3::prelude::*;
 use std::time::{Duration, Instant};
 

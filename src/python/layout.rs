@@ -1,9 +1,11 @@
 //! All of an image but its samples. Those stay in a NumPy array, which may change between one call and the next.
 
 use super::fields::Fields;
-use crate::image::Metadata;
+use crate::base::{Error, Result};
+use crate::format;
+use crate::image::{Geometry, Grid, Image, Metadata, Samples};
 use crate::plan::{plan_resample, plan_slice};
-use crate::{Error, Geometry, Grid, Image, Method, Result, Samples, format};
+use crate::spline::Method;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
 

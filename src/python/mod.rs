@@ -9,7 +9,7 @@ mod layout;
 mod ndimage;
 mod spline;
 
-use crate::{Error, ErrorKind};
+use crate::base::{Error, ErrorKind};
 use pyo3::exceptions::{PyKeyboardInterrupt, PyMemoryError, PyOSError, PyValueError};
 use pyo3::prelude::*;
 

@@ -3,9 +3,11 @@
 
 use super::buffer::Array;
 use super::fields::Fields;
-use crate::keyword::keywords;
-use crate::plan::{Affine, Bounds, Map, Placed, Plan, ValueOptions};
-use crate::{DType, Error, Grid, Image, Job, Points, Sample, Samples, Spline, memory};
+use crate::base::keyword::keywords;
+use crate::base::{Error, memory};
+use crate::front::{Job, Spline};
+use crate::image::{DType, Grid, Image, Points, Samples};
+use crate::plan::{Affine, Bounds, Map, Placed, Plan, Sample, ValueOptions};
 use glam::DVec3;
 use pyo3::prelude::*;
 

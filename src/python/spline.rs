@@ -4,9 +4,10 @@ use super::buffer::{Array, numpy_code};
 use super::fields::Fields;
 use super::layout::Layout;
 use super::ndimage;
-use crate::image::with_dtype;
+use crate::front::{Job, Request};
+use crate::image::{Image, with_dtype};
+use crate::plan::Sample;
 use crate::spline::Scheme;
-use crate::{Image, Job, Request, Sample};
 use pyo3::prelude::*;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -15,14 +16,14 @@ use std::time::{Duration, Instant};
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[pyclass(frozen, module = "osculate._native")]
-pub(super) struct Spline(crate::Spline);
+pub(super) struct Spline(crate::front::Spline);
 
 /// Each job calls `allocate(shape, dtype)` once for the array that it fills, and returns its warnings.
 #[pymethods]
 impl Spline {
     #[new]
     fn new(array: Array, layout: &Layout, fields: Fields, derivatives: Vec<([usize; 3], Array)>) -> PyResult<Self> {
-        let mut spline = crate::Spline::new(layout.image(array)?, &fields.options()?)?;
+        let mut spline = crate::front::Spline::new(layout.image(array)?, &fields.options()?)?;
         for (order, values) in derivatives {
             spline = spline.with_derivative(order, values)?;
         }
@@ -109,6 +110,7 @@ pub(super) fn halo(fields: Fields, width: f64) -> PyResult<usize> {
     };
     let filter = if width > 1.0 && !options.method.is_exact() { crate::spline::LOWPASS_RADIUS * width } else { 0.0 };
     // A window that slides inward at a face reaches its whole length.
-    let window = if options.edge == crate::Edge::Mirror { scheme.window().div_ceil(2) } else { scheme.window() };
+    let window =
+        if options.edge == crate::spline::Edge::Mirror { scheme.window().div_ceil(2) } else { scheme.window() };
     Ok((filter.ceil() as usize).saturating_add(window + nodal))
 }

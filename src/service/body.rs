@@ -2,7 +2,7 @@
 
 use super::Service;
 use super::problem::{Answer, Problem};
-use crate::memory;
+use crate::base::memory;
 use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::http::StatusCode;
 use bytes::Bytes;

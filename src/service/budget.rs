@@ -5,8 +5,12 @@
 
 use super::queue::Cancel;
 use super::store::Id;
-use crate::parallel::lock;
-use crate::{Backend, Edge, Image, Method, Result, Spline};
+use crate::backend::Backend;
+use crate::base::Result;
+use crate::base::parallel::lock;
+use crate::front::Spline;
+use crate::image::Image;
+use crate::spline::{Edge, Method};
 use std::collections::HashMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};

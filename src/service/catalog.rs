@@ -5,8 +5,10 @@ use super::budget::{Budget, Lease, Pace};
 use super::problem::{Answer, Problem};
 use super::queue::Cancel;
 use super::store::{self, Id, Manifest, Staging, Store};
-use crate::parallel::lock;
-use crate::{Error, ErrorKind, Image, Info, ReadOptions, Result, memory, phantom};
+use crate::base::parallel::lock;
+use crate::base::{Error, ErrorKind, Result, memory};
+use crate::format::{Info, ReadOptions};
+use crate::image::{Image, phantom};
 use axum::http::StatusCode;
 use serde_json::{Map, Value, json};
 use std::path::{Path, PathBuf};
@@ -56,13 +58,13 @@ impl Catalog {
 
     fn read_given(&self, path: Option<&Path>, cap: u64) -> Result<Image> {
         let options = ReadOptions { max_bytes: Some(cap), ..self.reading.clone() };
-        path.map_or_else(phantom::volume, |path| crate::read_with(path, &options))
+        path.map_or_else(phantom::volume, |path| crate::format::read_with(path, &options))
     }
 
     fn read_upload(&self, manifest: &Manifest, files: &Path, cap: u64) -> Result<Image> {
         let (series, axes, threads) = (manifest.series.clone(), manifest.axes.clone(), self.reading.threads);
         let options = ReadOptions { series, axes, threads, confine: Some(files.to_owned()), max_bytes: Some(cap) };
-        crate::read_with(manifest.input(files), &options)
+        crate::format::read_with(manifest.input(files), &options)
     }
 
     /// Makes room for a volume of about `guess` bytes and reads it. If its header says more, so does the next try.
@@ -188,7 +190,7 @@ fn refusal(error: Error, input: &Path) -> Problem {
     }
     if problem.parameter.as_deref() == Some("series") {
         problem.detail = problem.detail.replace("--series ", "series=");
-        problem.series = crate::list_series(input).unwrap_or_default();
+        problem.series = crate::format::list_series(input).unwrap_or_default();
     }
     problem
 }

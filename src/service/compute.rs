@@ -11,10 +11,13 @@ use super::queue::{Cancel, Lane};
 use super::requests::{Order, Work};
 use super::store::Id;
 use super::{Service, reply};
-use crate::format::{self, Format, npy};
-use crate::image::Storage;
-use crate::parallel::threads;
-use crate::{Backend, ErrorKind, Image, Job, Options, Report, Result, Samples, Slice, Spline, WriteOptions, memory};
+use crate::backend::{Backend, Report};
+use crate::base::parallel::threads;
+use crate::base::{ErrorKind, Result, memory};
+use crate::format::{self, Format, WriteOptions, npy};
+use crate::front::{Job, Options, Spline};
+use crate::image::{Image, Samples, Storage};
+use crate::plan::Slice;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use std::sync::Arc;
@@ -227,7 +230,7 @@ impl Run<'_> {
         planes: f64,
         blame: &'static str,
     ) -> Answer<Option<reply::Made>> {
-        let unfit = |error: crate::Error| match error.kind() {
+        let unfit = |error: crate::base::Error| match error.kind() {
             ErrorKind::Format => Problem::bad("format", error),
             _ => error.into(),
         };

@@ -2,7 +2,7 @@
 
 use super::problem::{Answer, Problem};
 use super::{Service, viewer};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;

@@ -1,7 +1,7 @@
 //! The socket, its connections, and how they end.
 
 use super::{Service, routes};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use serde_json::json;

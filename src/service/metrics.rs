@@ -2,7 +2,7 @@
 
 use super::Service;
 use super::queue::Lane;
-use crate::parallel::lock;
+use crate::base::parallel::lock;
 use axum::extract::{MatchedPath, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;

@@ -23,7 +23,12 @@ mod store;
 mod upload;
 mod viewer;
 
-use crate::{Backend, Error, Grid, Image, Options, ReadOptions, Result, Sample, Spline, memory, parallel};
+use crate::backend::Backend;
+use crate::base::{Error, Result, memory, parallel};
+use crate::format::ReadOptions;
+use crate::front::{Options, Spline};
+use crate::image::{Grid, Image};
+use crate::plan::Sample;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;

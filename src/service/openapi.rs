@@ -5,7 +5,7 @@ use super::routes::{self, Gives, Route, Takes};
 use super::store::Id;
 use super::{problem, reply};
 use crate::format::Format;
-use crate::{DType, Geometry};
+use crate::image::{DType, Geometry};
 use axum::http::Method;
 use serde_json::{Map, Value, json};
 

@@ -5,9 +5,12 @@
 
 use super::problem::{Answer, Problem};
 use super::store::Id;
+use crate::backend::Backend;
 use crate::cli::arguments::{array, list, ranges};
 use crate::format::Format;
-use crate::{Align, Backend, Combine, DType, Edge, Method, Orientation, Plane, Points, Transform, Window};
+use crate::image::{DType, Points, Transform, Window};
+use crate::plan::{Align, Combine, Orientation, Plane};
+use crate::spline::{Edge, Method};
 use serde::de::{self, Deserialize, DeserializeOwned, Deserializer};
 use serde_json::value::RawValue;
 use serde_json::{Value, json};
@@ -154,8 +157,8 @@ fn array_of(items: Value, least: usize, most: usize) -> Value {
     json!({ "type": "array", "items": items, "minItems": least, "maxItems": most })
 }
 
-fn word<T: std::str::FromStr<Err = crate::Error>>(text: &str) -> Parsed<T> {
-    text.parse().map_err(|error: crate::Error| error.to_string())
+fn word<T: std::str::FromStr<Err = crate::base::Error>>(text: &str) -> Parsed<T> {
+    text.parse().map_err(|error: crate::base::Error| error.to_string())
 }
 
 /// Implements [`Parameter`] from a schema, a reader of text, and perhaps a reader of JSON.

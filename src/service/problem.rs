@@ -1,6 +1,7 @@
 //! Errors as problem details (RFC 9457).
 
-use crate::{Error, ErrorKind, Series};
+use crate::base::{Error, ErrorKind};
+use crate::format::Series;
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_json::json;

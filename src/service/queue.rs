@@ -1,7 +1,7 @@
 //! Bounded queues in front of the threads that decode and compute.
 
 use super::problem::{Answer, Problem};
-use crate::{Error, ErrorKind};
+use crate::base::{Error, ErrorKind};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -44,7 +44,7 @@ impl Cancel {
         if self.0.load(Ordering::Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 
-    pub fn check(&self) -> crate::Result<()> {
+    pub fn check(&self) -> crate::base::Result<()> {
         self.flow().continue_value().ok_or_else(|| Error::new(ErrorKind::Cancelled, "the client has left"))
     }
 }

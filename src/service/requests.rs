@@ -2,8 +2,11 @@
 
 use super::parameters::{Binary, Chain, Motion, Parameters};
 use super::store::Id;
+use crate::backend::Backend;
 use crate::format::Format;
-use crate::{Backend, DType, Edge, Method, Resample, Sample, Slice, Window};
+use crate::image::{DType, Window};
+use crate::plan::{Resample, Sample, Slice};
+use crate::spline::{Edge, Method};
 
 pub(super) struct UploadOptions {
     pub name: Option<String>,

@@ -3,7 +3,7 @@
 //! A volume appears and disappears by one rename, so several servers can share a folder with no other agreement.
 
 use super::problem::{Answer, Problem};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};

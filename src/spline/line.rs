@@ -6,8 +6,8 @@
 
 use super::equations::Equations;
 use super::{Band, Edge, Scheme, lowpass};
+use crate::base::{Error, Result};
 use crate::math::linear::Factored;
-use crate::{Error, Result};
 use std::ops::Range;
 
 /// Added to a position before it is rounded down, so that rounding noise cannot move a tie: half-way rounds up.

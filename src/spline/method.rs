@@ -1,7 +1,7 @@
 //! The methods, as users name them and as one axis sees them.
 
-use crate::keyword::keywords;
-use crate::{Error, Result};
+use crate::base::keyword::keywords;
+use crate::base::{Error, Result};
 use std::fmt;
 
 /// A label must outweigh another by this much to win, so that rounding cannot break a tie differently on each backend.

@@ -1,7 +1,8 @@
 //! A spline over a whole image, ready for the scattered kernels.
 
 use super::{Axis, Edge, Layout, Line, Method, Scheme, Term, patch};
-use crate::{Grid, Image, Result, Samples};
+use crate::base::Result;
+use crate::image::{Grid, Image, Samples};
 use std::ops::Range;
 use std::sync::Arc;
 

@@ -1,8 +1,8 @@
 //! The separable kernel: a band's rows applied to many lines at once. Its twin is `shaders/separable.wgsl`.
 
 use super::derivatives;
-use crate::Scalar;
 use crate::backend::simd::{Bypass, LANES, Lanes, columns, generate};
+use crate::image::Scalar;
 use crate::plan::{Passes, Rule, Stage};
 use crate::spline::Row;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};

@@ -1,8 +1,8 @@
 //! Bricks that are kept on the host, within a budget.
 
 use super::{Builder, Tiler};
-use crate::parallel::lock;
-use crate::{Result, memory};
+use crate::base::parallel::lock;
+use crate::base::{Result, memory};
 use bytes::{Buf, Bytes, BytesMut};
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicU64, Ordering};

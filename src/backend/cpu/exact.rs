@@ -8,10 +8,10 @@ use super::tiles::Sampler;
 use crate::backend::Task;
 use crate::backend::simd::LANES;
 use crate::backend::source::Source;
-use crate::image::{Convert, with_dtype};
+use crate::base::Result;
+use crate::image::{Convert, Scalar, with_dtype};
 use crate::plan::{AlignedAxis, Mode, OUTSIDE_F64, Tiling};
-use crate::spline::{LABEL_MARGIN, Model};
-use crate::{Method, Result, Scalar};
+use crate::spline::{LABEL_MARGIN, Method, Model};
 use bytemuck::{bytes_of, bytes_of_mut, pod_read_unaligned};
 use fearless_simd::{dispatch, f32x16, i32x16, prelude::*, u32x16};
 

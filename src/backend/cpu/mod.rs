@@ -22,9 +22,9 @@ pub(super) use separable::fill_outside;
 pub(super) use tiler::Tiler;
 
 use super::{Monitor, Task};
+use crate::base::Result;
 use crate::plan::Passes;
-use crate::spline::Model;
-use crate::{Method, Result};
+use crate::spline::{Method, Model};
 use std::time::Instant;
 use walk::Bricks;
 

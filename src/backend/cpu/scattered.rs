@@ -6,9 +6,9 @@ use super::cache::{Brick, Cache};
 use super::contract::Kernel;
 use super::tiler::Tiler;
 use super::tiles::Sampler;
-use crate::Result;
 use crate::backend::Task;
 use crate::backend::simd::LANES;
+use crate::base::Result;
 use fearless_simd::{dispatch, i32x16, mask32x16, prelude::*};
 use std::sync::Arc;
 

@@ -6,8 +6,9 @@ use crate::backend::Task;
 use crate::backend::simd::{Bypass, LANES, scratch};
 use crate::backend::sink::Sink;
 use crate::backend::source::Source;
+use crate::base::Result;
+use crate::image::{DType, Scalar};
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
-use crate::{DType, Result, Scalar};
 use std::ops::Range;
 
 /// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.

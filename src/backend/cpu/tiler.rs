@@ -3,9 +3,9 @@
 //! Along y and z, a row of the tile is many lines side by side. Along x the rows are first transposed to make it so.
 
 use super::bands::{Inputs, Outputs, apply, store_row, transpose};
-use crate::Scalar;
 use crate::backend::simd::{Bypass, LANES, Lanes, scratch};
 use crate::backend::source::Source;
+use crate::image::Scalar;
 use crate::plan::Passes;
 use fearless_simd::Level;
 use std::ops::Range;

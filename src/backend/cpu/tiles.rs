@@ -3,8 +3,8 @@
 use super::batch::{BATCH, Batch};
 use crate::backend::Task;
 use crate::backend::sink::Sink;
-use crate::plan::{OUTSIDE, OUTSIDE_F64, Slab, Tiling};
-use crate::{Combine, Result};
+use crate::base::Result;
+use crate::plan::{Combine, OUTSIDE, OUTSIDE_F64, Slab, Tiling};
 use fearless_simd::dispatch;
 
 /// What gives the values at a batch's positions.

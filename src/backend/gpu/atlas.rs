@@ -7,9 +7,10 @@ use crate::backend::Task;
 use crate::backend::cpu::{Builder, Tiler};
 use crate::backend::simd::scratch;
 use crate::backend::source::Source;
-use crate::parallel::{self, lock};
+use crate::base::parallel::{self, lock};
+use crate::base::{Error, Result};
+use crate::image::DType;
 use crate::spline::Model;
-use crate::{DType, Error, Result};
 use std::sync::Mutex;
 use wgpu::{Buffer, BufferUsages};
 

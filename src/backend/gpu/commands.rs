@@ -3,7 +3,7 @@
 use super::Device;
 use super::shaders::Shader;
 use crate::backend::{Counts, Report, Times};
-use crate::{Error, Result, memory};
+use crate::base::{Error, Result, memory};
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, channel};

@@ -1,8 +1,8 @@
 //! Opening the GPU, noticing when it fails, and its compiled pipelines.
 
 use super::shaders::Shader;
-use crate::parallel::lock;
-use crate::{Error, Result};
+use crate::base::parallel::lock;
+use crate::base::{Error, Result};
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 use wgpu::DeviceType;

@@ -18,8 +18,10 @@ mod texture;
 pub(super) use device::Device;
 
 use super::{Monitor, Task};
+use crate::backend::Report;
+use crate::base::{Error, ErrorKind, Result};
 use crate::plan::Passes;
-use crate::{Error, ErrorKind, Method, Report, Result};
+use crate::spline::Method;
 use atlas::Atlas;
 use commands::Commands;
 use output::Output;

@@ -3,8 +3,8 @@
 use super::commands::{Commands, Download, Role};
 use super::params::{Packing, finite};
 use super::shaders::Shader;
-use crate::Result;
 use crate::backend::Task;
+use crate::base::Result;
 use crate::image::{Convert, with_dtype};
 use std::ops::Range;
 

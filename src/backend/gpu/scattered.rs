@@ -7,9 +7,9 @@ use super::output::{Output, Tile};
 use super::params::{self, Fixed, Part, Point, finite};
 use super::shaders::{Shader, Shape, Switches};
 use crate::backend::Task;
-use crate::plan::{Affine, Map, Region, Tiling};
+use crate::base::Result;
+use crate::plan::{Affine, Combine, Map, Region, Tiling};
 use crate::spline::TIE;
-use crate::{Combine, Result};
 use glam::DVec3;
 use std::ops::Range;
 

@@ -7,8 +7,8 @@ use super::shaders::Shader;
 use crate::backend::Task;
 use crate::backend::simd::{LANES, Lanes, scratch};
 use crate::backend::source::Source;
+use crate::base::{Error, Result, parallel};
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
-use crate::{Error, Result, parallel};
 use std::ops::Range;
 use wgpu::Buffer;
 

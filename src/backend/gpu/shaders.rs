@@ -1,7 +1,6 @@
 //! Joins the WGSL files into the variants that jobs need.
 
-use crate::Combine;
-use crate::plan::{Map, OUTSIDE_F64, Plan, Rule};
+use crate::plan::{Combine, Map, OUTSIDE_F64, Plan, Rule};
 use crate::spline::{DIAGONAL_MARGIN, Form, LABEL_MARGIN, Model, TIE};
 
 macro_rules! wgsl {

@@ -3,12 +3,13 @@
 use super::Device;
 use super::params::{Fixed, Packing, Part, Piece, Point, Stage};
 use super::shaders::{Shader, Shape, Switches};
+use crate::backend::{Backend, Report};
+use crate::base::ErrorKind;
 use crate::fields::{assert_close, has_gpu, methods, noise, tolerance, values};
-use crate::plan::Rule;
-use crate::spline::{Class, Definition, Model, Row, Term};
-use crate::{
-    Backend, Combine, DType, Edge, ErrorKind, Method, Options, Report, Request, Resample, Slice, Spline, Window,
-};
+use crate::front::{Options, Request, Spline};
+use crate::image::{DType, Window};
+use crate::plan::{Combine, Resample, Rule, Slice};
+use crate::spline::{Class, Definition, Edge, Method, Model, Row, Term};
 use std::collections::HashSet;
 use std::mem::offset_of;
 use std::ops::ControlFlow;
@@ -121,7 +122,7 @@ fn structs_have_the_same_layout_in_wgsl_and_rust() {
     }
 }
 
-fn run<R: Request>(spline: &Spline, request: &R) -> crate::Result<(R::Output, Report)> {
+fn run<R: Request>(spline: &Spline, request: &R) -> crate::base::Result<(R::Output, Report)> {
     spline.prepare(request)?.run(|_| ControlFlow::Continue(()))
 }
 

@@ -4,7 +4,7 @@
 //! together. Unlike a buffer, of which some devices bind only 128 MiB, a texture can hold a whole scan.
 
 use super::commands::Commands;
-use crate::Result;
+use crate::base::Result;
 use crate::spline::{Form, Layout};
 use wgpu::{Extent3d, Origin3d, TexelCopyBufferLayout, TexelCopyTextureInfo, TextureFormat, TextureUsages};
 

@@ -2,9 +2,9 @@
 
 use super::lines::{Lines, around_holes, nodal_values};
 use super::weights::{Place, quadratic};
-use crate::Result;
 use crate::backend::Task;
 use crate::backend::source::Source;
+use crate::base::Result;
 use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
 use crate::spline::{Line, TIE, lowpass};
 

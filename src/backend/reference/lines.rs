@@ -1,8 +1,8 @@
 //! Arrays that are made one line at a time, and what happens to a line beside a hole.
 
-use crate::parallel::{self, lock};
+use crate::base::parallel::{self, lock};
+use crate::base::{Result, memory};
 use crate::spline::{Line, Row};
-use crate::{Result, memory};
 use std::sync::Mutex;
 
 /// A 3-D array whose lines along one axis are contiguous.

@@ -11,7 +11,8 @@ mod weights;
 pub(super) use scattered::Kept;
 
 use super::{Monitor, Task};
-use crate::{Method, Result};
+use crate::base::Result;
+use crate::spline::Method;
 use std::time::Instant;
 
 pub(super) fn run(task: Task, monitor: &mut Monitor, kept: &Kept) -> Result<()> {

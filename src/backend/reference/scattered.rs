@@ -6,11 +6,11 @@ use super::lines::{Lines, nodal_values};
 use super::weights::{Place, Weights};
 use crate::backend::Task;
 use crate::backend::source::Source;
+use crate::base::Result;
+use crate::base::parallel::{self, lock};
 use crate::math::{boolean, salzer};
-use crate::parallel::{self, lock};
-use crate::plan::OUTSIDE_F64;
-use crate::spline::{DIAGONAL_MARGIN, Definition, LABEL_MARGIN, Line, Scheme};
-use crate::{Combine, Method, Result};
+use crate::plan::{Combine, OUTSIDE_F64};
+use crate::spline::{DIAGONAL_MARGIN, Definition, LABEL_MARGIN, Line, Method, Scheme};
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -39,7 +39,7 @@ pub(super) fn run(
     let (width, last) =
         ((settings.memory as usize / slot_bytes).max(4), lines[0].pieces[lines[0].pieces.len() - 1].start);
     let (combine, rows) = (plan.slab.map_or(Combine::Max, |slab| slab.combine), plan.size[1] * plan.size[2]);
-    crate::memory::checked_len(&plan.size, size_of::<(f64, f64)>())?;
+    crate::base::memory::checked_len(&plan.size, size_of::<(f64, f64)>())?;
     // For each voxel: its samples so far, combined, and their number.
     let totals: Vec<_> = (0..rows).map(|_| Mutex::new(vec![(0.0, 0.0); plan.size[0]])).collect();
     let mut preparation = Duration::ZERO;

@@ -1,7 +1,7 @@
 //! A set of attributes: looking values up, setting them, and encoding them.
 
 use super::tags::{self, Tag};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// An attribute's value. Binary numbers are little-endian, whatever the file had.
 #[derive(Clone, Debug)]

@@ -4,8 +4,9 @@ use super::Source;
 use super::dataset::{Dataset, Value};
 use super::storage::Storage;
 use super::tags::*;
+use crate::base::{Error, ErrorKind, Result};
 use crate::format::Rescale;
-use crate::{DType, Error, ErrorKind, Image, Result};
+use crate::image::{DType, Image};
 use glam::DVec3;
 use std::time::SystemTime;
 
@@ -206,7 +207,7 @@ impl<'a> Derived<'a> {
     fn describe_geometry(&mut self) {
         let (grid, frames) = (self.image.grid(), self.image.frames());
         let (mut measures, mut orientation, [x, y, _]) = (Dataset::default(), Dataset::default(), grid.spacing());
-        if self.placed || grid.geometry() != crate::Geometry::None {
+        if self.placed || grid.geometry() != crate::image::Geometry::None {
             measures.set_numbers(PIXEL_SPACING, &[y, x]);
         }
         if self.placed {

@@ -3,8 +3,9 @@
 use super::dataset::Dataset;
 use super::layout::{Colour, Layout};
 use super::tags::{self, Tag};
+use crate::base::{Error, Result};
 use crate::format::Rescale;
-use crate::{Error, Result, Window};
+use crate::image::Window;
 use glam::DVec3;
 
 /// A frame's place in the patient.

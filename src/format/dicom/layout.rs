@@ -5,7 +5,8 @@ use super::dataset::Dataset;
 use super::parse::{Head, Parser};
 use super::table::Table;
 use super::tags;
-use crate::{DType, Error, Result};
+use crate::base::{Error, Result};
+use crate::image::DType;
 
 /// The most frames in a file, and in all the files of an input.
 pub(super) const MAX_FRAMES: usize = 1_000_000;

@@ -26,8 +26,8 @@ pub(crate) use write::{check, write_file, write_series};
 
 use super::collection::Collection;
 use super::{ReadOptions, Reading, Rescale};
-use crate::image::Metadata;
-use crate::{DType, Error, Image, Result};
+use crate::base::{Error, Result};
+use crate::image::{DType, Image, Metadata};
 use dataset::Dataset;
 use layout::Colour;
 use parse::Parser;

@@ -5,7 +5,7 @@
 
 use super::dataset::{Dataset, Value};
 use super::tags::{self, Tag, Vr};
-use crate::{Error, Result, memory};
+use crate::base::{Error, Result, memory};
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Chain, Read};
 

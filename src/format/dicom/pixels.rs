@@ -6,10 +6,10 @@ use super::frame::Frame;
 use super::layout::{Colour, Layout};
 use super::parse::Parser;
 use super::table::Table;
+use crate::base::{Error, Result, memory, parallel};
 use crate::format::collection::Collection;
 use crate::format::{Reading, Rescale, rescale};
-use crate::image::{Convert, with_dtype, write_samples};
-use crate::{DType, Error, Result, Samples, memory, parallel};
+use crate::image::{Convert, DType, Samples, with_dtype, write_samples};
 use std::collections::BTreeMap;
 
 /// A frame's index in its file, and where its samples go.

@@ -1,9 +1,9 @@
 //! The source series' attributes as plain data, so that a pickled image still belongs to its patient and study.
 
 use super::Source;
+use crate::base::{Error, Result};
 use crate::format::Rescale;
 use crate::image::Metadata;
-use crate::{Error, Result};
 use std::sync::Arc;
 
 pub(crate) fn save(metadata: &Metadata) -> Option<(String, [f64; 2])> {

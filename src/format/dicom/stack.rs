@@ -1,7 +1,8 @@
 //! Arranges the frames of a series on a grid: along the normal, and in time where positions repeat.
 
 use super::frame::{Frame, Plane};
-use crate::{Error, Geometry, Grid, Result};
+use crate::base::{Error, Result};
+use crate::image::{Geometry, Grid};
 use glam::{DAffine3, DVec3};
 
 /// Positions that differ by less than this many millimetres count as equal, because many scanners write two decimals.

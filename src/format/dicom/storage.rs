@@ -1,9 +1,9 @@
 //! How real values are stored in a DICOM file, which holds integers and a rescale.
 
 use super::dataset::decimal;
+use crate::base::{Error, Result, parallel};
 use crate::format::Rescale;
-use crate::image::{Convert, with_dtype, write_samples};
-use crate::{DType, Error, Image, Result, parallel};
+use crate::image::{Convert, DType, Image, with_dtype, write_samples};
 
 /// Samples that are converted at a time.
 const RUN: usize = 2048;

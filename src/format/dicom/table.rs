@@ -3,7 +3,8 @@
 use super::dataset::Dataset;
 use super::layout::{Colour, Layout};
 use super::tags;
-use crate::{DType, Error, Result};
+use crate::base::{Error, Result};
+use crate::image::DType;
 
 pub(super) struct Table {
     /// The stored value of the first entry.

@@ -1,10 +1,10 @@
 //! The header's fields, at their places in both versions.
 
-use crate::DType::{self, F32, F64, I8, I16, I32, U8, U16, U32};
-use crate::Result;
+use crate::base::Result;
 use crate::format::place::RAS_TO_LPS;
 use crate::format::stored::Stored::{self, I64, Plain, U64};
 use crate::format::stream::Stream;
+use crate::image::DType::{self, F32, F64, I8, I16, I32, U8, U16, U32};
 use glam::{DAffine3, DMat3, DQuat, DVec3};
 
 /// A number, or the first of several: its offset and type in NIfTI-1 and in NIfTI-2.

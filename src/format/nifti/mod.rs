@@ -12,7 +12,7 @@ pub(super) use header::is_header;
 pub(super) use read::{header_of_data, read};
 pub(super) use write::{write, write_pair};
 
-use crate::Image;
+use crate::image::Image;
 
 /// What a NIfTI output keeps from a NIfTI source.
 #[derive(Clone, Debug)]

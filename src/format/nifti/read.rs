@@ -2,14 +2,14 @@
 
 use super::Kept;
 use super::header::*;
+use crate::base::{Error, Result};
 use crate::format::array::{IMAGE_ORDER, reorder};
 use crate::format::kind::sibling;
 use crate::format::place::{distance, place, space};
 use crate::format::stored::Block;
 use crate::format::stream::Stream;
 use crate::format::{Reading, Rescale, rescale};
-use crate::image::Metadata;
-use crate::{Error, Grid, Image, Result, Window};
+use crate::image::{Grid, Image, Metadata, Window};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

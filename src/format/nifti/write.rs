@@ -2,10 +2,11 @@
 
 use super::header::*;
 use super::{INTENT_VECTOR, Kept};
+use crate::base::Result;
 use crate::format::array::{IMAGE_ORDER, reorder};
 use crate::format::gzip;
 use crate::format::place::{axes_to_write, distance};
-use crate::{Grid, Image, Result, Samples};
+use crate::image::{Grid, Image, Samples};
 use glam::DAffine3;
 use std::io::Write;
 

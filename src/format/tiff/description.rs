@@ -1,7 +1,7 @@
 //! What ImageJ, OME and tifffile say about a stack in its first page's description.
 
+use crate::base::{Error, Result};
 use crate::format::place::millimetres;
-use crate::{Error, Result};
 
 /// How the pages make up an image.
 pub(super) struct Stack {

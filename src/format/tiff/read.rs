@@ -1,14 +1,14 @@
 //! Reading TIFF.
 
 use super::description::Stack;
+use crate::base::{Error, Result};
 use crate::format::Reading;
 use crate::format::array::{IMAGE_ORDER, reorder};
 use crate::format::place::space;
 use crate::format::reading::check_axes;
 use crate::format::stored::Stored;
 use crate::format::stream::{bytes_left, cut_short};
-use crate::image::Metadata;
-use crate::{DType, Error, Grid, Image, Result, Samples};
+use crate::image::{DType, Grid, Image, Metadata, Samples};
 use std::fs::File;
 use std::io::{BufReader, Seek};
 use tiff::decoder::ifd::Value;

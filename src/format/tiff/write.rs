@@ -3,7 +3,8 @@
 //! ImageJ reads a stack as one run of samples, so all pages' samples come first and their directories after. The
 //! `tiff` crate's encoder interleaves them, and cannot write any number of channels of any type.
 
-use crate::{Geometry, Image, Result};
+use crate::base::Result;
+use crate::image::{Geometry, Image};
 use std::io::Write;
 
 /// A tag's values.
@@ -121,7 +122,7 @@ fn directory(tags: &[(u16, Values)], position: u64, last: bool, big: bool) -> Ve
 
 #[cfg(test)]
 mod tests {
-    use crate::{Grid, Image};
+    use crate::image::{Grid, Image};
 
     /// No other test writes the 4 GiB that call for BigTIFF.
     #[test]
@@ -130,7 +131,7 @@ mod tests {
         let grid = Grid::new(&[5, 2, 4]).unwrap().with_spacing(&[0.5, 0.25, 2.0]).unwrap();
         let mut file = tempfile::NamedTempFile::new().unwrap();
         super::write_as(&Image::with_layout(grid, 3, 1, values.clone()).unwrap(), true, &mut file).unwrap();
-        let back = crate::read(file.path()).unwrap();
+        let back = crate::format::read(file.path()).unwrap();
         assert_eq!((back.shape(), back.samples().to_vec::<i16>()), (vec![4, 2, 5, 3], values));
         assert_eq!(back.grid().spacing(), [0.5, 0.25, 2.0]);
     }

@@ -1,8 +1,8 @@
 //! One axis of a Hermite grid, and the window of nodes that serves a position on it.
 
+use crate::base::{Error, Result};
 use crate::math::tensor::Taps;
 use crate::math::{check_ascending, check_count, check_length};
-use crate::{Error, Result};
 use std::ops::Range;
 
 const MAX_MULTIPLICITY: usize = 32;

@@ -1,7 +1,7 @@
 //! The interpolant and remainder of a polynomial by cascaded division: Proposition 4.5.
 
 use super::{Axis, basis};
-use crate::Result;
+use crate::base::Result;
 use crate::math::{Polynomial, check_length};
 use std::collections::BTreeMap;
 

@@ -1,8 +1,8 @@
 //! The matrix Λ of a node, Eq. (2.5), as the Kronecker product of one block for each axis.
 
 use super::{Axis, basis};
+use crate::base::{Error, Result};
 use crate::math::{check_length, tensor};
-use crate::{Error, Result};
 
 const MAX_ROWS: usize = 4096;
 

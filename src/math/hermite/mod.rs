@@ -26,7 +26,7 @@ pub use lambda::{Lambda, lambda};
 pub(crate) use basis::{inverse_block, weights};
 
 use super::{check_finite, check_length, check_point, tensor};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 /// The interpolant of Theorem 2.5, or the spline of section 7 along axes that have a [window](Axis::with_window).
 ///

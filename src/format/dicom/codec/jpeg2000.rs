@@ -1,7 +1,7 @@
 //! JPEG 2000 (ITU-T T.800).
 
 use super::{Decoded, Layout, check_shape, store, unsigned_bits};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use hayro_jpeg2000::{DecodeSettings, DecoderContext, Image};
 
 /// The decoder works in f32, which is exact up to here.

@@ -3,7 +3,7 @@
 //! The letters and the clause numbers are the standard's.
 
 use super::{Decoded, Layout, check_shape, store, unsigned_bits};
-use crate::{Error, Result, memory};
+use crate::base::{Error, Result, memory};
 
 /// J: the order of the run-length code at each run index (A.2.1).
 const RUN_ORDER: [u32; 32] =

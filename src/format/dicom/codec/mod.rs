@@ -6,7 +6,7 @@ mod jpeg_ls;
 mod rle;
 
 use super::layout::Layout;
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -152,8 +152,8 @@ fn store(values: impl ExactSizeIterator<Item = i32>, layout: &Layout, samples: &
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::DType;
     use crate::format::dicom::layout::Colour;
+    use crate::image::DType;
 
     #[test]
     fn a_decoders_panic_is_an_error() {

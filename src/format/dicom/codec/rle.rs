@@ -1,7 +1,7 @@
 //! RLE lossless (PS3.5 annex G): one PackBits segment for each byte of a pixel, the most significant first.
 
 use super::{Decoded, Layout};
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 
 pub(super) fn decode(stream: &[u8], layout: &Layout, samples: &mut [u8]) -> Result<Decoded> {
     let (size, stride) = (layout.dtype.size(), layout.dtype.size() * layout.samples());

@@ -3,7 +3,7 @@
 //! Threads are started for each job rather than kept in a pool. That costs 0.1 ms or so, and in return a
 //! forked child has no dead pool to wait on, and a short job never queues behind a long one.
 
-use crate::Result;
+use crate::base::Result;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::Scope;

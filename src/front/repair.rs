@@ -1,8 +1,8 @@
 //! Fills dead pixels from their neighbours in the same slice.
 
-use crate::image::{Convert, with_dtype};
+use crate::base::{Error, Result, memory, parallel};
+use crate::image::{Convert, Grid, Image, Samples, with_dtype};
 use crate::math::five_point::{Equation, Surface};
-use crate::{Error, Grid, Image, Result, Samples, memory, parallel};
 
 /// How far into a cluster, in pixels, the first guesses are refined. Deeper ones have no detail to recover.
 const DEPTH: usize = 3;

@@ -1,6 +1,7 @@
 //! A head-like CT phantom whose true value is known at every point.
 
-use crate::{Grid, Image, Result, Window, parallel};
+use crate::base::{Result, parallel};
+use crate::image::{Grid, Image, Window};
 use glam::{DAffine3, DVec3};
 
 /// Centre, half-axes and Hounsfield units. Each is painted over those before it.

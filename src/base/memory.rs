@@ -1,6 +1,6 @@
 //! How much memory there is, and large allocations that fail with an error instead of an abort.
 
-use crate::{Error, Result};
+use crate::base::{Error, Result};
 use std::sync::OnceLock;
 
 /// The machine's memory in bytes, or the container's share of it.

@@ -22,12 +22,12 @@ macro_rules! keywords {
         }
 
         impl std::str::FromStr for $name {
-            type Err = $crate::Error;
+            type Err = $crate::base::Error;
 
-            fn from_str(text: &str) -> $crate::Result<Self> {
+            fn from_str(text: &str) -> $crate::base::Result<Self> {
                 match text.trim().to_ascii_lowercase().as_str() {
                     $($word => Ok(Self::$variant),)+
-                    _ => Err($crate::Error::usage(
+                    _ => Err($crate::base::Error::usage(
                         $parameter,
                         format!("unknown {} {text:?}; choose from {}", $parameter, Self::WORDS.join(", ")),
                     )),
