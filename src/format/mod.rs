@@ -2,59 +2,42 @@
 //!
 //! A file's content decides how it is read, and its extension how it is written.
 
-mod archive;
-mod array;
-mod atomic;
-mod collection;
-mod csv;
-mod deflate;
-mod dicom;
-mod fields;
-mod gzip;
+mod bytes;
+mod images;
 mod info;
-mod kind;
-mod metaimage;
-mod nifti;
-pub(crate) mod npy;
-mod nrrd;
 mod options;
-mod picture;
-mod place;
-mod points;
 mod reading;
-mod rescale;
-mod stored;
-mod stream;
+mod spatial;
 #[cfg(test)]
 mod tests;
-mod text;
-mod tiff;
-mod transform;
 
-pub use dicom::{Series, list_series};
+pub use images::dicom::{Series, list_series};
 pub use info::Info;
 pub use options::{ReadOptions, WriteOptions};
-pub use points::read_points;
-pub use transform::read_transform;
+pub use spatial::points::read_points;
+pub use spatial::transform::read_transform;
 
+pub(crate) use bytes::atomic::write_atomic;
+pub(crate) use images::npy;
 #[cfg(feature = "python")]
-pub(crate) use array::axis_letters;
-pub(crate) use atomic::write_atomic;
-pub(crate) use kind::{Format, caveat, check};
-pub(crate) use points::{check_values_path, write_values};
+pub(crate) use images::shared::axes::axis_letters;
+pub(crate) use images::shared::rescale::{Rescale, rescale};
+pub(crate) use images::table::{Format, caveat, check};
+#[cfg(feature = "python")]
+pub(crate) use images::{dicom::saved as saved_dicom, nifti::saved as saved_nifti};
 pub(crate) use reading::Reading;
-pub(crate) use rescale::{Rescale, rescale};
+pub(crate) use spatial::points::{check_values_path, write_values};
 #[cfg(feature = "service")]
-pub(crate) use transform::field as displacement_field;
-pub(crate) use transform::read_transform_tracked;
-#[cfg(feature = "python")]
-pub(crate) use {dicom::saved as saved_dicom, nifti::saved as saved_nifti};
+pub(crate) use spatial::transform::field as displacement_field;
+pub(crate) use spatial::transform::read_transform_tracked;
 
 use crate::base::{Error, Result, parallel};
 use crate::image::Image;
+use bytes::stream::{self, Stream};
+use bytes::{atomic, text, zip};
+use images::{collection, dicom, metaimage, nifti, nrrd, picture, tiff};
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use stream::Stream;
 
 /// How much of a file is looked at to tell its format.
 const SNIFF_BYTES: u64 = 1 << 14;
@@ -86,7 +69,7 @@ fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
     }
     let start = stream::peek(&mut file, SNIFF_BYTES)?;
     // DICOM comes first, because its preamble may be a TIFF header.
-    if dicom::is_dicom(&start) || archive::is_zip(&start) {
+    if dicom::is_dicom(&start) || zip::is_zip(&start) {
         return collection::read(path, reading);
     }
     match sniff(&start) {
@@ -141,7 +124,10 @@ fn write_files(image: &Image, path: &Path, format: Format, options: &WriteOption
     };
     let (header, samples) = match format {
         Format::NiftiPair => nifti::write_pair(image)?,
-        _ => (text_header(image, format, Some(&fields::data_name(&data_path)?)), image.samples().clone()),
+        _ => (
+            text_header(image, format, Some(&images::shared::text_header::data_name(&data_path)?)),
+            image.samples().clone(),
+        ),
     };
     // Both are whole before either is moved in, and the header comes last.
     let header = atomic::stage(&header_path, |file| Ok(file.write_all(&header)?))?;

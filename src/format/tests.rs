@@ -1,5 +1,6 @@
 //! What the faces rely on and the public API does not show.
 
+use super::bytes::gzip;
 use super::*;
 use crate::base::ErrorKind;
 use crate::image::{Grid, Samples};

@@ -1,0 +1,252 @@
+//! Decodes the frames of a stack, in parallel, each into its place in one buffer.
+
+use super::codec::{self, Codec};
+use super::dataset::Dataset;
+use super::frame::Frame;
+use super::layout::{Colour, Layout};
+use super::parse::Parser;
+use super::table::Table;
+use crate::base::{Error, Result, memory, parallel};
+use crate::format::images::collection::Collection;
+use crate::format::{Reading, Rescale, rescale};
+use crate::image::{Convert, DType, Samples, with_dtype, write_samples};
+use std::collections::BTreeMap;
+
+/// A frame's index in its file, and where its samples go.
+type Target<'a> = (usize, &'a mut [u8]);
+
+/// The real values of `frames`, one after another.
+pub(super) fn load(files: &Collection, frames: &[Frame], reading: &Reading) -> Result<Samples> {
+    let (first, threads) = (frames[0].layout, reading.threads());
+    let types = || frames.iter().map(|frame| frame.layout.table.unwrap_or(frame.layout.dtype));
+    let holds = |wide: &DType| types().all(|own| own == *wide || covers(*wide, own));
+    let dtype = types().take(1).chain([DType::I16, DType::U16, DType::I32]).find(holds).unwrap_or(DType::F64);
+    let rescales: Vec<_> = frames.iter().map(|frame| frame.rescale).collect();
+    let whole = rescales.iter().all(|rescale| rescale.slope.fract() == 0.0 && rescale.intercept.fract() == 0.0);
+    let axes = [first.channels(), first.columns, first.rows, frames.len()];
+    reading.admit(&axes, if whole { dtype.size() } else { dtype.size().max(4) })?;
+    let stored = Samples::build(dtype, &axes, |bytes| {
+        let mut jobs = BTreeMap::<usize, (Layout, Vec<Target>)>::new();
+        for (frame, target) in frames.iter().zip(bytes.chunks_mut(bytes.len() / frames.len())) {
+            jobs.entry(frame.file).or_insert((frame.layout, Vec::new())).1.push((frame.index, target));
+        }
+        // Files share the threads, and the frames of a file share what is left.
+        let inner = threads.div_ceil(jobs.len());
+        let done = parallel::map(threads, jobs, |(file, (layout, targets))| {
+            let load =
+                |reader: &mut dyn std::io::Read, length| load_file(reader, length, layout, dtype, targets, inner);
+            files.read_whole(file, load).map_err(|error| files.blame(file, error))
+        });
+        done.map(drop)
+    })?;
+    match shift_in_place(stored, &rescales, threads)? {
+        Ok(real) => Ok(real),
+        Err(stored) => rescale(stored, &rescales, threads),
+    }
+}
+
+fn covers(wide: DType, narrow: DType) -> bool {
+    wide.range().0 <= narrow.range().0 && wide.range().1 >= narrow.range().1 && !wide.is_float()
+}
+
+/// Gives what [`rescale`] would for the usual CT, whose 16-bit values move into i16, without a second buffer.
+/// Any other samples come back as they were.
+fn shift_in_place(stored: Samples, rescales: &[Rescale], threads: usize) -> Result<Result<Samples, Samples>> {
+    let shifts = rescales.iter().all(|rescale| rescale.slope == 1.0 && rescale.intercept.fract() == 0.0);
+    if stored.dtype().size() != 2 || !shifts || rescales.iter().all(|rescale| rescale.intercept == 0.0) {
+        return Ok(Err(stored));
+    }
+    let (len, signed) = (stored.len() / rescales.len(), stored.dtype() == DType::I16);
+    // With its top bit flipped, a u16 is an i16 that is 32768 less.
+    let (flip, base) = if signed { (0, 0.0) } else { (i16::MIN, 32768.0) };
+    let parts = bytemuck::cast_slice::<u8, i16>(stored.as_bytes()).chunks(len).zip(rescales);
+    let fits = parallel::map(threads, parts, |(part, rescale)| {
+        let widen = |[low, high]: [i16; 2], &value: &i16| [low.min(value ^ flip), high.max(value ^ flip)];
+        let ends = part.iter().fold([i16::MAX, i16::MIN], widen);
+        Ok(ends.iter().all(|&end| (-32768.0..=32767.0).contains(&rescale.apply(f64::from(end) + base))))
+    })?;
+    if fits.contains(&false) {
+        return Ok(Err(stored));
+    }
+    let mut values: Vec<i16> = if signed { stored.into_vec() } else { bytemuck::cast_vec(stored.into_vec::<u16>()) };
+    parallel::map(threads, values.chunks_mut(len).zip(rescales), |(part, rescale)| {
+        let shift = rescale.intercept as i64 as i16;
+        part.iter_mut().for_each(|value| *value = value.wrapping_add(shift));
+        Ok(())
+    })?;
+    Ok(Ok(values.into()))
+}
+
+fn load_file(
+    reader: &mut dyn std::io::Read,
+    length: u64,
+    layout: Layout,
+    dtype: DType,
+    mut targets: Vec<Target>,
+    threads: usize,
+) -> Result<()> {
+    let changed = || Error::format("the file changed while it was being read");
+    let mut parser = Parser::new(reader, length)?.ok_or_else(changed)?;
+    let mut dataset = Dataset::default();
+    let pixels = parser.header(&mut dataset)?.ok_or_else(changed)?;
+    if Layout::new(&dataset, pixels, &parser)? != layout {
+        return Err(changed());
+    }
+    let table = layout.table.map(|_| Table::new(&dataset, &layout)).transpose()?;
+    let output = Output { layout, table, dtype };
+    if let Some(codec) = layout.codec {
+        return load_compressed(&mut parser, codec, &output, targets, threads);
+    }
+    let bits = layout.frame_bits();
+    // Here a frame need not start on a byte, or on one of the words that must be swapped.
+    if layout.bits_allocated == 1 || layout.swap > layout.dtype.size() {
+        let mut data = parser.take((bits * layout.frames as u64).div_ceil(8).next_multiple_of(layout.swap as u64))?;
+        swap_bytes(&mut data, layout.swap);
+        return targets.into_iter().try_for_each(|(index, target)| {
+            output.fill(target, |samples| {
+                let start = bits as usize * index;
+                if layout.bits_allocated == 1 {
+                    samples.iter_mut().zip(start..).for_each(|(sample, bit)| *sample = data[bit / 8] >> (bit % 8) & 1);
+                } else {
+                    samples[..bits as usize / 8].copy_from_slice(&data[start / 8..][..bits as usize / 8]);
+                    unpack(&layout, samples);
+                }
+                Ok(())
+            })
+        });
+    }
+    targets.sort_by_key(|target| target.0);
+    let mut next = 0;
+    for (index, target) in targets {
+        parser.skip((index - next) as u64 * bits / 8)?;
+        next = index + 1;
+        output.fill(target, |samples| {
+            parser.fill(&mut samples[..bits as usize / 8])?;
+            swap_bytes(samples, layout.swap);
+            unpack(&layout, samples);
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
+
+fn load_compressed(
+    parser: &mut Parser,
+    codec: Codec,
+    output: &Output,
+    targets: Vec<Target>,
+    threads: usize,
+) -> Result<()> {
+    let layout = &output.layout;
+    // Noise grows a little under compression, and each frame may bring tables and comments.
+    let limit = (3 * layout.frame_bytes() as u64 + 4096).saturating_mul(layout.frames as u64).saturating_add(1 << 20);
+    let streams = codec::frames(parser.fragments(limit)?, layout.frames)?;
+    let done = parallel::map(threads, targets, |(index, target)| {
+        output.fill(target, |samples| {
+            let decoded = codec.decode(&streams[index], layout, samples)?;
+            keep_bits(layout, decoded.bits, samples);
+            if !decoded.rgb {
+                ybr_to_rgb(layout, samples);
+            }
+            Ok(())
+        })
+    });
+    done.map(drop)
+}
+
+/// The last step of a file's frames: through its table, if it has one, to the type of the buffer.
+struct Output {
+    layout: Layout,
+    table: Option<Table>,
+    dtype: DType,
+}
+
+impl Output {
+    /// Has `decode` write a frame's stored samples: straight into `target` where they need no change.
+    fn fill(&self, target: &mut [u8], decode: impl FnOnce(&mut [u8]) -> Result<()>) -> Result<()> {
+        const RUN: usize = 1024;
+        if self.table.is_none() && self.layout.dtype == self.dtype {
+            return decode(target);
+        }
+        let bytes = self.layout.frame_bytes();
+        let mut aligned = memory::zeroed::<u64>(bytes.div_ceil(8))?;
+        let stored = &mut bytemuck::cast_slice_mut(&mut aligned)[..bytes];
+        decode(stored)?;
+        let growth = self.layout.channels() / self.layout.samples();
+        let mut values = Vec::new();
+        for (stored, target) in
+            stored.chunks(RUN * self.layout.dtype.size()).zip(target.chunks_mut(RUN * growth * self.dtype.size()))
+        {
+            values.clear();
+            with_dtype!(self.layout.dtype, T => {
+                let stored = bytemuck::cast_slice::<u8, T>(stored).iter().map(|value| value.to_f64());
+                match &self.table {
+                    Some(table) => values.extend(stored.flat_map(|value| table.look_up(value))),
+                    None => values.extend(stored),
+                }
+            });
+            write_samples(self.dtype, &values, target);
+        }
+        Ok(())
+    }
+}
+
+fn swap_bytes(bytes: &mut [u8], unit: usize) {
+    match unit {
+        1 => {}
+        2 => bytes.as_chunks_mut::<2>().0.iter_mut().for_each(|pair| *pair = [pair[1], pair[0]]),
+        _ => bytes.chunks_exact_mut(unit).for_each(<[u8]>::reverse),
+    }
+}
+
+/// Turns an uncompressed frame, which lies at the start of `samples`, into whole grey or RGB pixels.
+fn unpack(layout: &Layout, samples: &mut [u8]) {
+    let size = layout.dtype.size();
+    let pixels = layout.columns * layout.rows;
+    let mut gather = |source_of: &dyn Fn(usize, usize) -> usize| {
+        let packed = samples.to_vec();
+        for (index, sample) in samples.chunks_exact_mut(size).enumerate() {
+            sample.copy_from_slice(&packed[source_of(index / 3, index % 3) * size..][..size]);
+        }
+    };
+    if layout.colour == Colour::Ybr422 {
+        // Two pixels are stored as Y Y Cb Cr.
+        gather(&|pixel, channel| pixel / 2 * 4 + if channel == 0 { pixel % 2 } else { channel + 1 });
+    } else if layout.planar && layout.samples() == 3 {
+        gather(&|pixel, channel| channel * pixels + pixel);
+    }
+    keep_bits(layout, layout.bits_stored, samples);
+    ybr_to_rgb(layout, samples);
+}
+
+/// Keeps `bits` bits of each sample and extends the sign. The other bits may hold an overlay, or anything.
+fn keep_bits(layout: &Layout, bits: u32, samples: &mut [u8]) {
+    let unused = (8 * layout.dtype.size() as u32).saturating_sub(bits);
+    let above = unused.saturating_sub(layout.low_bits);
+    macro_rules! shift {
+        ($($variant:ident $type:ty),+) => {
+            match layout.dtype {
+                $(DType::$variant if unused > 0 => {
+                    bytemuck::cast_slice_mut::<u8, $type>(samples).iter_mut().for_each(|sample| *sample = *sample << above >> unused)
+                })+
+                _ => {}
+            }
+        };
+    }
+    shift!(U8 u8, I8 i8, U16 u16, I16 i16, U32 u32, I32 i32);
+}
+
+/// The inverse of the equations in PS3.3 C.7.6.3.1.2, if the layout calls for it.
+fn ybr_to_rgb(layout: &Layout, samples: &mut [u8]) {
+    fn convert<T: Convert>(samples: &mut [u8], middle: f64) {
+        for pixel in bytemuck::cast_slice_mut::<u8, T>(samples).as_chunks_mut::<3>().0 {
+            let (y, blue, red) = (pixel[0].to_f64(), pixel[1].to_f64() - middle, pixel[2].to_f64() - middle);
+            let rgb = [y + 1.402 * red, y - 0.344_136 * blue - 0.714_136 * red, y + 1.772 * blue];
+            *pixel = rgb.map(|level| T::from_f64(level.min(2.0 * middle - 1.0)));
+        }
+    }
+    if matches!(layout.colour, Colour::Ybr | Colour::Ybr422) {
+        let middle = f64::from(1u32 << (layout.bits_stored - 1));
+        if layout.dtype.size() == 1 { convert::<u8>(samples, middle) } else { convert::<u16>(samples, middle) }
+    }
+}

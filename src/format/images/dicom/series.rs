@@ -1,0 +1,258 @@
+//! Scans the headers of many files, groups them into series, and picks one.
+
+use super::dataset::Dataset;
+use super::frame::{self, Frame};
+use super::layout::{Layout, MAX_FRAMES};
+use super::parse::Parser;
+use super::stack::Stack;
+use super::tags;
+use crate::base::{Error, Result, parallel};
+use crate::format::images::collection::Collection;
+use serde::Serialize;
+use std::collections::{BTreeMap, HashSet};
+use std::fmt;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// One DICOM series in a folder or a zip, as [`list_series`](crate::list_series) finds it.
+///
+/// It holds none of the patient's attributes.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Series {
+    /// SeriesInstanceUID, which the `series` option takes.
+    pub uid: String,
+    /// SeriesNumber, which the `series` option takes too.
+    pub number: Option<i64>,
+    /// Such as `CT` or `MR`.
+    pub modality: String,
+    /// SeriesDescription; it may be empty.
+    pub description: String,
+    /// Voxels along x, y and z. For a series with a `problem`, z counts its images.
+    pub size: [usize; 3],
+    /// Time points.
+    pub frames: usize,
+    /// The number of its files.
+    pub files: usize,
+    /// Why it cannot be read as one image, if its headers show that.
+    pub problem: Option<String>,
+}
+
+impl fmt::Display for Series {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [x, y, z] = self.size;
+        write!(
+            f,
+            "series {}: {}",
+            self.number.map_or("without a number".into(), |number| number.to_string()),
+            self.modality
+        )?;
+        if !self.description.is_empty() {
+            write!(f, " {:?}", self.description)?;
+        }
+        write!(f, ", {x} × {y} × {z}")?;
+        if self.frames > 1 {
+            write!(f, ", {} time points", self.frames)?;
+        }
+        write!(f, ", {} file{}, UID {}", self.files, if self.files == 1 { "" } else { "s" }, self.uid)?;
+        self.problem.iter().try_for_each(|problem| write!(f, " (unreadable: {problem})"))
+    }
+}
+
+/// A DICOM file that holds an image, or should.
+struct Instance {
+    /// The series as this file alone describes it.
+    series: Series,
+    uid: String,
+    frames: Result<Vec<Frame>>,
+}
+
+enum Content {
+    Image(Box<Instance>),
+    /// DICOM without pixels, such as a DICOMDIR or a report.
+    NoImage,
+    /// Too damaged to tell its series.
+    Unreadable(Error),
+    Other,
+}
+
+/// The files of one series.
+pub(super) struct Group {
+    pub series: Series,
+    stack: Result<Stack>,
+    /// It is a volume, or was meant to be: were a damaged one not to count, another would be taken in its place.
+    volume: bool,
+}
+
+/// What the headers of a collection's files say.
+pub(super) struct Scan {
+    /// In the order of their numbers.
+    pub series: Vec<Group>,
+    unreadable: Vec<Error>,
+    without_image: usize,
+}
+
+impl Scan {
+    pub fn new(files: &Collection, threads: usize) -> Result<Self> {
+        let frames = AtomicUsize::new(0);
+        let contents = parallel::map(threads, 0..files.len(), |file| {
+            let content = files.read(file, |reader, length| examine(reader, length, file, &frames));
+            if frames.load(Ordering::Relaxed) > MAX_FRAMES {
+                return Err(Error::too_large(format!("the input has more than the limit of {MAX_FRAMES} frames")));
+            }
+            Ok(match content.unwrap_or_else(Content::Unreadable) {
+                Content::Image(mut instance) => {
+                    instance.frames = instance.frames.map_err(|error| files.blame(file, error));
+                    Content::Image(instance)
+                }
+                Content::Unreadable(error) => Content::Unreadable(files.blame(file, error)),
+                other => other,
+            })
+        })?;
+        let mut scan = Self { series: Vec::new(), unreadable: Vec::new(), without_image: 0 };
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        for content in contents {
+            match content {
+                Content::Image(instance) => {
+                    // Where an anonymiser has emptied the UID, the number is all that parts the series.
+                    let Series { uid, number, .. } = &instance.series;
+                    groups.entry((uid.clone(), number.filter(|_| uid.is_empty()))).or_default().push(*instance);
+                }
+                Content::NoImage => scan.without_image += 1,
+                Content::Unreadable(error) => scan.unreadable.push(error),
+                Content::Other => {}
+            }
+        }
+        scan.series = groups.into_values().map(assemble).collect();
+        scan.series.sort_by_key(|group| group.series.number);
+        Ok(scan)
+    }
+
+    /// Whether no file is DICOM.
+    pub fn is_empty(&self) -> bool {
+        self.series.is_empty() && self.unreadable.is_empty() && self.without_image == 0
+    }
+
+    /// The series with the UID or number `wanted`; else the only one, or the only volume.
+    pub fn choose(mut self, wanted: Option<&str>) -> Result<Stack> {
+        if self.series.is_empty() {
+            return Err(self.unreadable.into_iter().next().unwrap_or_else(|| {
+                Error::format(
+                    "it is DICOM but not an image: it has no pixel data, like a report, an RT plan or a DICOMDIR",
+                )
+            }));
+        }
+        let fits = |Group { series, volume, .. }: &Group| match wanted.map(str::trim) {
+            Some(wanted) => series.uid == wanted || (series.number.is_some() && series.number == wanted.parse().ok()),
+            None => self.series.len() == 1 || *volume,
+        };
+        let fitting: Vec<_> = (0..self.series.len()).filter(|&index| fits(&self.series[index])).collect();
+        let count = self.series.len();
+        let [index] = fitting[..] else {
+            let problem = match wanted {
+                Some(wanted) if fitting.is_empty() => format!("no series has the UID or number {wanted:?}"),
+                Some(wanted) => format!("{} series have the number {wanted}, so give a UID", fitting.len()),
+                None => format!("it holds {count} series"),
+            };
+            let list: String = self.series.iter().take(100).map(|group| format!("\n  {}", group.series)).collect();
+            return Err(Error::usage(
+                "series",
+                format!("{problem}; choose one with --series UID or --series NUMBER:{list}"),
+            ));
+        };
+        let Group { series, stack, .. } = self.series.swap_remove(index);
+        let mut stack = stack?;
+        if wanted.is_none() && count > 1 {
+            stack.warnings.push(format!("of {count} series, the only volume is taken: {series}"));
+        }
+        if let Some(first) = self.unreadable.first() {
+            let count = self.unreadable.len();
+            stack
+                .warnings
+                .push(format!("{count} of the files could not be read, and may belong to this series: {first}"));
+        }
+        Ok(stack)
+    }
+}
+
+/// Reads one header. `total` counts the frames of all files, and stops them from being listed once they are too many.
+fn examine(reader: &mut dyn std::io::Read, length: u64, file: usize, total: &AtomicUsize) -> Result<Content> {
+    let Some(mut parser) = Parser::new(reader, length)? else { return Ok(Content::Other) };
+    let mut dataset = Dataset::default();
+    let pixels = parser.header(&mut dataset);
+    let has = |tag| dataset.get(tag).is_some();
+    let class = dataset.text(if has(tags::SOP_CLASS) { tags::SOP_CLASS } else { tags::META_SOP_CLASS });
+    let frames = match pixels {
+        Ok(Some(pixels)) => Layout::new(&dataset, pixels, &parser).and_then(|layout| {
+            let too_many = total.fetch_add(layout.frames, Ordering::Relaxed) + layout.frames > MAX_FRAMES;
+            if too_many { Ok(Vec::new()) } else { frame::frames(&dataset, layout, file) }
+        }),
+        Ok(None) if has(tags::BITS_ALLOCATED) || is_image_class(&class) => {
+            Err(Error::format("the image has no pixel data: the file may be truncated"))
+        }
+        _ if !parser.certain && !has(tags::SOP_CLASS) => return Ok(Content::Other),
+        Ok(None) if class.is_empty() => {
+            Err(Error::format("it has no pixel data and no SOP class: it may be truncated"))
+        }
+        Ok(None) => return Ok(Content::NoImage),
+        Err(error) => Err(error),
+    };
+    let frames = if has(tags::SERIES_UID) { frames } else { Ok(frames?) };
+    let count = |tag| dataset.number(tag).unwrap_or(1.0) as usize;
+    let series = Series {
+        uid: dataset.text(tags::SERIES_UID),
+        number: dataset.number(tags::SERIES_NUMBER).map(|number| number as i64),
+        modality: dataset.text(tags::MODALITY),
+        description: dataset.text(tags::SERIES_DESCRIPTION),
+        size: [count(tags::COLUMNS), count(tags::ROWS), count(tags::NUMBER_OF_FRAMES).clamp(1, MAX_FRAMES)],
+        frames: 1,
+        files: 1,
+        problem: None,
+    };
+    Ok(Content::Image(Box::new(Instance { series, uid: dataset.text(tags::SOP_INSTANCE), frames })))
+}
+
+/// Whether a SOP class is one of the common ones whose files always have pixels.
+fn is_image_class(uid: &str) -> bool {
+    let class = uid.strip_prefix("1.2.840.10008.5.1.4.1.1.");
+    matches!(class, Some("1" | "1.1" | "2" | "2.1" | "3.1" | "4" | "4.1" | "6.1" | "7" | "20" | "128" | "130"))
+}
+
+/// Whether most frames lie in parallel planes, unlike those of a localiser or a set of screenshots.
+fn is_mostly_parallel(instances: &[Instance]) -> bool {
+    let frames = || instances.iter().flat_map(|instance| instance.frames.iter().flatten());
+    let normals = || frames().filter_map(|frame| Some(frame.plane?.normal()));
+    // The sum points along the majority, if there is one.
+    let sum = normals().sum::<glam::DVec3>().normalize_or_zero();
+    let nearest = normals().max_by(|a, b| a.dot(sum).total_cmp(&b.dot(sum))).unwrap_or_default();
+    2 * normals().filter(|normal| normal.dot(nearest) > 0.99).count() > frames().count()
+}
+
+fn assemble(instances: Vec<Instance>) -> Group {
+    let mut series = Series { files: instances.len(), ..instances[0].series.clone() };
+    series.size[2] = instances.iter().map(|instance| instance.series.size[2]).sum();
+    let stackable = instances.iter().any(|instance| instance.frames.is_err()) || is_mostly_parallel(&instances);
+    let stack = stack(instances);
+    match &stack {
+        Ok(stack) => (series.size, series.frames) = (stack.grid.size(), stack.time_points),
+        Err(error) => series.problem = Some(error.to_string()),
+    }
+    Group { volume: stackable && series.size[2] > 1, series, stack }
+}
+
+fn stack(instances: Vec<Instance>) -> Result<Stack> {
+    let (mut frames, mut seen, mut copies) = (Vec::new(), HashSet::new(), 0);
+    for Instance { uid, frames: own, .. } in instances {
+        let own = own?;
+        // Some anonymisers give all files one UID, so a copy must match in place and time as well.
+        if uid.is_empty() || seen.insert((uid, format!("{:?}", (own[0].plane, &own[0].order)))) {
+            frames.extend(own);
+        } else {
+            copies += 1;
+        }
+    }
+    let mut stack = Stack::new(frames)?;
+    if copies > 0 {
+        stack.warnings.push(format!("{copies} of the files are duplicates of others, and are left out"));
+    }
+    Ok(stack)
+}

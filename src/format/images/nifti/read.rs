@@ -1,0 +1,151 @@
+//! Reading NIfTI.
+
+use super::Kept;
+use super::header::*;
+use crate::base::{Error, Result};
+use crate::format::bytes::stream::Stream;
+use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
+use crate::format::images::shared::placement::{distance, place, space};
+use crate::format::images::shared::stored::Block;
+use crate::format::images::table::sibling;
+use crate::format::{Reading, Rescale, rescale};
+use crate::image::{Grid, Image, Metadata, Window};
+use std::fs::File;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+/// Reads a single file, or a pair by its header. Either may be gzipped.
+pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
+    let mut stream = Stream::detect(file)?;
+    let header = Header::read(&mut stream)?
+        .ok_or_else(|| Error::format("it does not hold a NIfTI header; if it is another format in gzip, unpack it"))?;
+    let (rank, [x, y, z, frames, components]) = lengths(&header)?;
+    let code = header.number(DATATYPE);
+    let Some(&(_, stored, colors)) = DATATYPES.iter().find(|known| f64::from(known.0) == code) else {
+        return Err(Error::format(format!("NIfTI datatype {code} is not supported; it must be integer, real or RGB")));
+    };
+    if colors > 1 && components > 1 {
+        return Err(Error::format("vectors of RGB voxels are not supported"));
+    }
+
+    let kept = kept(&header);
+    // ITK writes a 2-D vector image with all five axes.
+    let flat = rank <= 2 || rank >= 5 && z == 1;
+    let block = Block { stored, big_endian: header.big_endian, shape: &[components, frames, z, y, x, colors] };
+    let stream = data(&header, stream, block.bytes(), path, reading)?;
+    let samples = block.read(stream, reading)?;
+    let grid = grid(Grid::new(&[x, y, z][..if flat { 2 } else { 3 }])?, &header, &kept, reading)?;
+    let mut samples = reorder(&samples, &[components, frames, z, y, x * colors], "ctzyx", IMAGE_ORDER)?;
+    let [slope, intercept] = header.get(SCALE, 0);
+    if slope.is_finite() && slope != 0.0 && colors == 1 {
+        let intercept = if intercept.is_finite() { intercept } else { 0.0 };
+        samples = rescale(samples, &[Rescale { slope, intercept }], reading.threads())?;
+    }
+
+    let [white, black] = header.get(CAL, 0);
+    let metadata = Metadata {
+        format: Some(if header.is_analyze() { "analyze" } else { "nifti" }),
+        stored_type: stored.dtype(),
+        window: Window::new((white + black) / 2.0, white - black).ok().filter(|_| colors == 1),
+        picture: colors > 1,
+        alpha: colors == 4,
+        time_step: kept.seconds().map(|unit| unit * kept.time_step).filter(|&step| frames > 1 && step > 0.0),
+        header: Some(Arc::new(kept)),
+        ..Metadata::default()
+    };
+    Ok(Image::with_layout(grid, components * colors, frames, samples)?.with_metadata(metadata))
+}
+
+/// The number of axes, and the lengths of x, y, z, time and the vector.
+fn lengths(header: &Header) -> Result<(usize, [usize; 5])> {
+    let dim: [f64; 8] = header.get(DIM, 0);
+    let rank = dim[0] as usize;
+    if !(1..=7).contains(&rank) || dim[1..=rank].iter().any(|&length| length < 1.0) {
+        return Err(Error::format(format!("the NIfTI header is damaged: its dimensions are {dim:?}")));
+    }
+    if dim[..=rank].iter().skip(6).any(|&length| length > 1.0) {
+        return Err(Error::format(format!("it has {rank} dimensions, and at most five can be read")));
+    }
+    Ok((rank, std::array::from_fn(|axis| if axis < rank { dim[axis + 1] as usize } else { 1 })))
+}
+
+fn kept(header: &Header) -> Kept {
+    let nifti = |field| if header.is_analyze() { 0.0 } else { header.number(field) };
+    Kept {
+        qform_code: nifti(QFORM_CODE).max(0.0),
+        sform_code: nifti(SFORM_CODE).max(0.0),
+        units: nifti(UNITS) as u8,
+        time_step: header.get::<1>(PIXDIM, 4)[0],
+        time_offset: nifti(TIME_OFFSET),
+        intent_code: nifti(INTENT_CODE),
+        intent_parameters: if header.is_analyze() { [0.0; 3] } else { header.get(INTENT_PARAMETERS, 0) },
+    }
+}
+
+/// The sform if its code is set, else the qform, else the spacing alone.
+fn grid(grid: Grid, header: &Header, kept: &Kept, reading: &Reading) -> Result<Grid> {
+    let (size, unit) = (grid.size(), kept.millimetres());
+    let qform = header.qform(unit, size);
+    let form = match (kept.sform_code > 0.0, kept.qform_code > 0.0) {
+        (true, _) => header.sform(unit),
+        (false, true) => qform,
+        (false, false) => {
+            if header.is_analyze() {
+                reading.warn("an Analyze file does not say which side is left".into());
+            }
+            return space(grid, header.spacing(size).map(|step| step * unit));
+        }
+    };
+    let grid = place(grid, [0, 1, 2].map(|axis| form.matrix3.col(axis)), form.translation)?;
+    // Near a half turn, a quaternion in f32 is only good to about a thousandth of a radian.
+    let extent = (0..3).map(|axis| grid.spacing()[axis] * size[axis] as f64).fold(0.0, f64::max);
+    let apart = distance(form, qform, size);
+    if kept.qform_code > 0.0 && apart > 2e-3 * extent {
+        reading.warn(format!("the sform and the qform disagree by up to {apart:.1} mm; the sform is used"));
+    }
+    Ok(grid)
+}
+
+/// The stream of samples: the rest of the header's own, or the other file of the pair.
+fn data(header: &Header, mut own: Stream, bytes: f64, path: &Path, reading: &Reading) -> Result<Stream> {
+    let (offset, length) = (header.number(VOX_OFFSET), header.bytes.len() as f64);
+    let least = if header.is_single() && offset != 0.0 { length } else { 0.0 };
+    if !(least..1e18).contains(&offset) {
+        return Err(Error::format(format!("the NIfTI header is damaged: its data offset is {offset}")));
+    }
+    if header.is_single() {
+        // Some writers leave the offset at zero and put the samples in the usual place.
+        own.skip(if offset == 0.0 { 4 } else { (offset - length) as u64 })?;
+        return Ok(own);
+    }
+    let path = partner(path, "img");
+    let file = reading.open_data(&path)?;
+    // Samples can start with gzip's magic by chance.
+    let plain = file.metadata()?.len() as f64 == offset + bytes && !has_extension(&path, "gz");
+    let mut stream = if plain { Stream::plain(file)? } else { Stream::detect(file)? };
+    stream.skip(offset as u64)?;
+    Ok(stream)
+}
+
+/// The header beside `path`, if that is the data of a pair. Such data has no mark of its own.
+pub(in crate::format) fn header_of_data(path: &Path) -> Option<PathBuf> {
+    has_extension(&without_gz(path), "img").then(|| partner(path, "hdr")).filter(|header| header.is_file())
+}
+
+/// The other file of a pair, gzipped or not.
+fn partner(path: &Path, extension: &str) -> PathBuf {
+    let plain = sibling(&without_gz(path), extension);
+    let mut candidates = [plain.clone(), plain.with_added_extension("gz"), plain.with_extension(extension)];
+    if has_extension(path, "gz") {
+        candidates.swap(0, 1);
+    }
+    candidates.into_iter().find(|candidate| candidate.exists()).unwrap_or(plain)
+}
+
+fn without_gz(path: &Path) -> PathBuf {
+    if has_extension(path, "gz") { path.with_extension("") } else { path.to_owned() }
+}
+
+fn has_extension(path: &Path, extension: &str) -> bool {
+    path.extension().is_some_and(|own| own.eq_ignore_ascii_case(extension))
+}

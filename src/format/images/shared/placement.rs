@@ -1,0 +1,47 @@
+//! Geometry rules that several formats share.
+
+use crate::base::{Error, Result};
+use crate::image::Grid;
+use glam::{DAffine3, DVec3};
+
+/// Multiplies RAS coordinates into LPS ones, and back.
+pub(in crate::format) const RAS_TO_LPS: DVec3 = DVec3::new(-1.0, -1.0, 1.0);
+
+/// Places `grid` by its steps and origin in LPS. A single slice that gives no z step gets its unit normal.
+pub(in crate::format) fn place(grid: Grid, [x, y, mut z]: [DVec3; 3], origin: DVec3) -> Result<Grid> {
+    if grid.size()[2] == 1 && z == DVec3::ZERO {
+        let in_xy_plane = x.z == 0.0 && y.z == 0.0;
+        z = if in_xy_plane { DVec3::Z } else { x.cross(y).normalize_or_zero() };
+    }
+    grid.with_transform(DAffine3::from_cols(x, y, z, origin)).map_err(Error::format)
+}
+
+/// Gives `grid` a spacing but no place. A negative spacing counts as its size.
+pub(in crate::format) fn space(grid: Grid, spacing: [f64; 3]) -> Result<Grid> {
+    grid.with_spacing(&spacing.map(f64::abs)).map_err(Error::format)
+}
+
+/// The spatial axes to declare in a file: a slice keeps its place in the patient only as a volume of one slice.
+pub(in crate::format) fn axes_to_write(grid: &Grid) -> usize {
+    let in_xy_plane = grid.affine()[2] == [0.0, 0.0, 1.0, 0.0] && grid.step(2) == DVec3::Z;
+    if grid.dimensions() == 2 && in_xy_plane { 2 } else { 3 }
+}
+
+/// The millimetres in a unit of length.
+pub(in crate::format) fn millimetres(unit: &str) -> Option<f64> {
+    match unit.trim().to_lowercase().replace("metre", "meter").trim_end_matches('s') {
+        "m" | "meter" => Some(1e3),
+        "cm" | "centimeter" => Some(10.0),
+        "mm" | "millimeter" => Some(1.0),
+        "um" | "µm" | "μm" | "\\u00b5m" | "micron" | "micrometer" => Some(1e-3),
+        "nm" | "nanometer" => Some(1e-6),
+        _ => None,
+    }
+}
+
+/// The furthest apart that two affines put any voxel of a grid of `size`.
+pub(in crate::format) fn distance(a: DAffine3, b: DAffine3, size: [usize; 3]) -> f64 {
+    let corner = |bits: usize| DVec3::from([0, 1, 2].map(|axis| ((bits >> axis & 1) * (size[axis] - 1)) as f64));
+    let apart = (0..8).map(corner).map(|corner| a.transform_point3(corner).distance(b.transform_point3(corner)));
+    apart.map(|apart| if apart.is_nan() { f64::INFINITY } else { apart }).fold(0.0, f64::max)
+}
