@@ -3,28 +3,68 @@
 use crate::base::{Error, Result};
 use std::sync::OnceLock;
 
-/// The machine's memory in bytes, or the container's share of it.
+/// The machine's memory in bytes, or the share of it that a container or a batch job may use.
 pub(crate) fn total() -> u64 {
     static TOTAL: OnceLock<u64> = OnceLock::new();
-    *TOTAL.get_or_init(|| {
-        let groups = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-        let limits = groups.iter().filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse().ok());
-        limits.chain(physical()).min().unwrap_or(ASSUMED_TOTAL)
-    })
+    *TOTAL.get_or_init(|| physical().unwrap_or(ASSUMED_TOTAL).min(share().unwrap_or(u64::MAX)))
 }
 
-/// Stands in where the system does not say. Such systems refuse an allocation that they cannot back.
+/// Stands in where the system does not say.
 const ASSUMED_TOTAL: u64 = 64 << 30;
 
 #[cfg(unix)]
 fn physical() -> Option<u64> {
     // SAFETY: `sysconf` only reads a system constant.
-    let (pages, size) = unsafe { (libc::sysconf(libc::_SC_PHYS_PAGES), libc::sysconf(libc::_SC_PAGESIZE)) };
-    u64::try_from(pages).ok()?.checked_mul(u64::try_from(size).ok()?)
+    let pages = unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) };
+    // SAFETY: as above.
+    let page_size = unsafe { libc::sysconf(libc::_SC_PAGESIZE) };
+    u64::try_from(pages).ok()?.checked_mul(u64::try_from(page_size).ok()?)
 }
 
-#[cfg(not(unix))]
+#[cfg(windows)]
 fn physical() -> Option<u64> {
+    use windows_sys::Win32::System::SystemInformation::{GlobalMemoryStatusEx, MEMORYSTATUSEX};
+    let mut status = MEMORYSTATUSEX { dwLength: size_of::<MEMORYSTATUSEX>() as u32, ..Default::default() };
+    // SAFETY: the call writes only into `status`, which states its own length.
+    let succeeded = unsafe { GlobalMemoryStatusEx(&mut status) } != 0;
+    succeeded.then_some(status.ullTotalPhys)
+}
+
+#[cfg(not(any(unix, windows)))]
+fn physical() -> Option<u64> {
+    None
+}
+
+#[cfg(target_os = "linux")]
+fn share() -> Option<u64> {
+    super::cgroup::memory_limit()
+}
+
+/// Windows limits containers and batch jobs through the job object that holds the process.
+#[cfg(windows)]
+fn share() -> Option<u64> {
+    use windows_sys::Win32::System::JobObjects::{
+        JOB_OBJECT_LIMIT_JOB_MEMORY, JOB_OBJECT_LIMIT_PROCESS_MEMORY, JOBOBJECT_EXTENDED_LIMIT_INFORMATION,
+        JobObjectExtendedLimitInformation, QueryInformationJobObject,
+    };
+    let mut job = JOBOBJECT_EXTENDED_LIMIT_INFORMATION::default();
+    let length = size_of_val(&job) as u32;
+    // SAFETY: a null handle names this process's own job, and the call writes at most `length` bytes into `job`.
+    // Outside a job it fails, and no flag is set.
+    unsafe {
+        let own_job = std::ptr::null_mut();
+        let target = (&raw mut job).cast();
+        QueryInformationJobObject(own_job, JobObjectExtendedLimitInformation, target, length, std::ptr::null_mut())
+    };
+    [(JOB_OBJECT_LIMIT_JOB_MEMORY, job.JobMemoryLimit), (JOB_OBJECT_LIMIT_PROCESS_MEMORY, job.ProcessMemoryLimit)]
+        .into_iter()
+        .filter(|&(flag, _)| job.BasicLimitInformation.LimitFlags & flag != 0)
+        .map(|(_, bytes)| bytes as u64)
+        .min()
+}
+
+#[cfg(not(any(target_os = "linux", windows)))]
+fn share() -> Option<u64> {
     None
 }
 

@@ -1,5 +1,7 @@
 //! What every layer uses: errors, memory, threads, and enums that users spell as words.
 
+#[cfg(target_os = "linux")]
+mod cgroup;
 mod error;
 pub(crate) mod keyword;
 pub(crate) mod memory;
