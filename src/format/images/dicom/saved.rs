@@ -1,8 +1,8 @@
 //! The source series' attributes as plain data, so that a pickled image still belongs to its patient and study.
 
-use super::Source;
 use crate::base::{Error, Result};
 use crate::format::Rescale;
+use crate::format::images::dicom::source::Source;
 use crate::image::Metadata;
 use std::sync::Arc;
 

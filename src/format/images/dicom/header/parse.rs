@@ -43,7 +43,7 @@ fn is_vr(vr: Vr) -> bool {
 
 /// What comes before a value.
 #[derive(Clone, Copy)]
-pub(super) struct Head {
+pub(crate) struct Head {
     pub tag: Tag,
     pub vr: Option<Vr>,
     /// `None` where a delimiter ends the value.
@@ -59,7 +59,7 @@ struct Syntax {
 const IMPLICIT: Syntax = Syntax { explicit: false, big_endian: false };
 
 /// A file that is being read from front to back.
-pub(super) struct Parser<'a> {
+pub(crate) struct Parser<'a> {
     /// Bytes that were looked at ahead of their turn, and then the rest.
     reader: Chain<VecDeque<u8>, Box<dyn Read + 'a>>,
     position: u64,

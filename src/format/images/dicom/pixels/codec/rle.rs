@@ -1,7 +1,8 @@
 //! RLE lossless (PS3.5 annex G): one PackBits segment for each byte of a pixel, the most significant first.
 
-use super::{Decoded, Layout};
+use super::samples::Decoded;
 use crate::base::{Error, Result};
+use crate::format::images::dicom::pixels::layout::Layout;
 
 pub(super) fn decode(stream: &[u8], layout: &Layout, samples: &mut [u8]) -> Result<Decoded> {
     let (size, stride) = (layout.dtype.size(), layout.dtype.size() * layout.samples());

@@ -1,7 +1,8 @@
 //! JPEG 2000 (ITU-T T.800).
 
-use super::{Decoded, Layout, check_shape, store, unsigned_bits};
+use super::samples::{Decoded, check_shape, store, unsigned_bits};
 use crate::base::{Error, Result};
+use crate::format::images::dicom::pixels::layout::Layout;
 use hayro_jpeg2000::{DecodeSettings, DecoderContext, Image};
 
 /// The decoder works in f32, which is exact up to here.

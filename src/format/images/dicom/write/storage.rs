@@ -1,8 +1,8 @@
 //! How real values are stored in a DICOM file, which holds integers and a rescale.
 
-use super::dataset::decimal;
 use crate::base::{Error, Result, parallel};
 use crate::format::Rescale;
+use crate::format::images::dicom::header::dataset::decimal;
 use crate::image::{Convert, DType, Image, with_dtype, write_samples};
 
 /// Samples that are converted at a time.

@@ -2,8 +2,9 @@
 //!
 //! The letters and the clause numbers are the standard's.
 
-use super::{Decoded, Layout, check_shape, store, unsigned_bits};
+use super::samples::{Decoded, check_shape, store, unsigned_bits};
 use crate::base::{Error, Result, memory};
+use crate::format::images::dicom::pixels::layout::Layout;
 
 /// J: the order of the run-length code at each run index (A.2.1).
 const RUN_ORDER: [u32; 32] =

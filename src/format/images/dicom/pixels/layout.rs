@@ -1,19 +1,18 @@
 //! How a file stores its pixels: the Image Pixel module (PS3.3 C.7.6.3), checked.
 
-use super::codec::Codec;
-use super::dataset::Dataset;
-use super::parse::{Head, Parser};
-use super::table::Table;
-use super::tags;
+use super::compression::Compression;
 use crate::base::{Error, Result};
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::parse::{Head, Parser};
+use crate::format::images::dicom::header::tags;
 use crate::image::DType;
 
 /// The most frames in a file, and in all the files of an input.
-pub(super) const MAX_FRAMES: usize = 1_000_000;
+pub(crate) const MAX_FRAMES: usize = 1_000_000;
 
 /// What the stored samples mean.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Colour {
+pub(crate) enum Colour {
     Grey,
     /// Grey, with low values shown white.
     Inverted,
@@ -26,7 +25,7 @@ pub(super) enum Colour {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Layout {
+pub(crate) struct Layout {
     pub columns: usize,
     pub rows: usize,
     pub frames: usize,
@@ -41,7 +40,7 @@ pub(super) struct Layout {
     pub planar: bool,
     /// The size of the units whose bytes are in the opposite order to this machine's; 1 if there are none.
     pub swap: usize,
-    pub codec: Option<Codec>,
+    pub compression: Option<Compression>,
     /// The type of the entries, if samples are looked up in a palette or a modality LUT.
     pub table: Option<DType>,
 }
@@ -74,7 +73,8 @@ impl Layout {
         let bits_stored = number(tags::BITS_STORED).filter(|bits| (1..=bits_allocated).contains(bits));
         let bits_stored = bits_stored.unwrap_or(bits_allocated);
         let top = number(tags::HIGH_BIT).map(|bit| bit + 1).filter(|top| (bits_stored..=bits_allocated).contains(top));
-        let codec = pixels.length.is_none().then(|| Codec::of(&dataset.text(tags::TRANSFER_SYNTAX))).transpose()?;
+        let compression =
+            pixels.length.is_none().then(|| Compression::of(&dataset.text(tags::TRANSFER_SYNTAX))).transpose()?;
         let swap = match (parser.big_endian(), cfg!(target_endian = "big")) {
             (true, _) if dtype.size() == 1 && pixels.vr == Some(*b"OW") => 2,
             (file, machine) if file != machine => dtype.size(),
@@ -89,11 +89,11 @@ impl Layout {
             dtype,
             bits_allocated,
             bits_stored: bits_stored as u32,
-            low_bits: top.filter(|_| codec.is_none()).map_or(0, |top| top - bits_stored) as u32,
+            low_bits: top.filter(|_| compression.is_none()).map_or(0, |top| top - bits_stored) as u32,
             planar: number(tags::PLANAR_CONFIGURATION) == Some(1),
             swap,
-            codec,
-            table: Table::entry_type(dataset, colour),
+            compression,
+            table: table_entry_type(dataset, colour),
         };
         layout.check(pixels.length, parser.remaining())?;
         Ok(layout)
@@ -105,10 +105,10 @@ impl Layout {
             return Err(Error::too_large(format!("the header claims {frames} frames, and the limit is {MAX_FRAMES}")));
         }
         let supported = match self.colour {
-            _ if self.codec.is_some() && (self.dtype.is_float() || self.bits_allocated == 1) => false,
+            _ if self.compression.is_some() && (self.dtype.is_float() || self.bits_allocated == 1) => false,
             Colour::Grey | Colour::Inverted => true,
             Colour::Palette => matches!(self.bits_allocated, 8 | 16),
-            Colour::Ybr422 if self.codec.is_none() && columns % 2 == 1 => false,
+            Colour::Ybr422 if self.compression.is_none() && columns % 2 == 1 => false,
             Colour::Ybr | Colour::Ybr422 => self.bits_allocated == 8 || self.dtype == DType::U16,
             Colour::Rgb => self.bits_allocated > 1,
         };
@@ -120,7 +120,8 @@ impl Layout {
         }
         let promised = (self.frame_bits() * frames as u64).div_ceil(8);
         let present = length.unwrap_or(u64::MAX).min(remaining);
-        let needed = self.codec.map_or(promised, |codec| codec.least_bytes(self));
+        let needed =
+            self.compression.map_or(promised, |compression| compression.least_bytes(self.frame_bits() / 8, frames));
         if present < needed {
             return Err(Error::format(format!(
                 "the pixel data is truncated: {columns} × {rows} × {frames} pixels need at least {needed} bytes, and the file has {present}"
@@ -183,4 +184,14 @@ fn colour(dataset: &Dataset) -> Result<Colour> {
             )));
         }
     })
+}
+
+/// The type of the entries, if the file has a table.
+fn table_entry_type(dataset: &Dataset, colour: Colour) -> Option<DType> {
+    match colour {
+        Colour::Palette if dataset.words(tags::RED_DESCRIPTOR).get(2) == Some(&8) => Some(DType::U8),
+        Colour::Palette => Some(DType::U16),
+        Colour::Grey | Colour::Inverted => dataset.items(tags::MODALITY_LUT).first().map(|_| DType::U16),
+        _ => None,
+    }
 }

@@ -1,13 +1,13 @@
 //! Scans the headers of many files, groups them into series, and picks one.
 
-use super::dataset::Dataset;
 use super::frame::{self, Frame};
-use super::layout::{Layout, MAX_FRAMES};
-use super::parse::Parser;
 use super::stack::Stack;
-use super::tags;
 use crate::base::{Error, Result, parallel};
 use crate::format::images::collection::Collection;
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::parse::Parser;
+use crate::format::images::dicom::header::tags;
+use crate::format::images::dicom::pixels::layout::{Layout, MAX_FRAMES};
 use serde::Serialize;
 use std::collections::{BTreeMap, HashSet};
 use std::fmt;

@@ -6,7 +6,7 @@ use crate::base::{Error, Result};
 /// An attribute's value. Binary numbers are little-endian, whatever the file had.
 #[derive(Clone, Debug)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
-pub(super) enum Value {
+pub(crate) enum Value {
     Bytes(Vec<u8>),
     /// As `Bytes`, for an attribute that is signed only when the pixels are.
     Signed(i16),
@@ -16,7 +16,7 @@ pub(super) enum Value {
 /// Attributes in the order of their tags, all of them from [`tags`].
 #[derive(Clone, Debug, Default)]
 #[cfg_attr(feature = "python", derive(serde::Serialize, serde::Deserialize))]
-pub(super) struct Dataset(Vec<(Tag, Value)>);
+pub(crate) struct Dataset(Vec<(Tag, Value)>);
 
 impl Dataset {
     pub fn get(&self, tag: Tag) -> Option<&Value> {
@@ -142,7 +142,7 @@ impl Dataset {
 }
 
 /// Appends what comes before a value. Items and delimiters have no type.
-pub(super) fn encode_head(tag: Tag, vr: Option<tags::Vr>, length: u32, out: &mut Vec<u8>) {
+pub(crate) fn encode_head(tag: Tag, vr: Option<tags::Vr>, length: u32, out: &mut Vec<u8>) {
     out.extend(tag.rotate_left(16).to_le_bytes());
     out.extend(vr.iter().flatten());
     match vr {
@@ -153,7 +153,7 @@ pub(super) fn encode_head(tag: Tag, vr: Option<tags::Vr>, length: u32, out: &mut
 }
 
 /// A number as exactly as the 16 characters of a decimal string allow.
-pub(super) fn decimal(number: f64) -> String {
+pub(crate) fn decimal(number: f64) -> String {
     let number = number + 0.0; // no negative zero
     let fixed = (1e-3..1e12).contains(&number.abs());
     let shorter =

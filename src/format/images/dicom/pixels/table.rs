@@ -1,12 +1,11 @@
 //! Lookup tables from stored values to real ones: palettes (PS3.3 C.7.9) and modality LUTs (C.11.1).
 
-use super::dataset::Dataset;
 use super::layout::{Colour, Layout};
-use super::tags;
 use crate::base::{Error, Result};
-use crate::image::DType;
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::tags;
 
-pub(super) struct Table {
+pub(crate) struct Table {
     /// The stored value of the first entry.
     first: i32,
     /// One list of entries for each channel, all of one length.
@@ -14,16 +13,6 @@ pub(super) struct Table {
 }
 
 impl Table {
-    /// The type of the entries, if the file has a table.
-    pub fn entry_type(dataset: &Dataset, colour: Colour) -> Option<DType> {
-        match colour {
-            Colour::Palette if dataset.words(tags::RED_DESCRIPTOR).get(2) == Some(&8) => Some(DType::U8),
-            Colour::Palette => Some(DType::U16),
-            Colour::Grey | Colour::Inverted => dataset.items(tags::MODALITY_LUT).first().map(|_| DType::U16),
-            _ => None,
-        }
-    }
-
     pub fn new(dataset: &Dataset, layout: &Layout) -> Result<Self> {
         let palette = layout.colour == Colour::Palette;
         let damaged =

@@ -1,11 +1,11 @@
 //! The attributes of the files that we write: a new, derived series in the source's study.
 
-use super::Source;
-use super::dataset::{Dataset, Value};
 use super::storage::Storage;
-use super::tags::*;
 use crate::base::{Error, ErrorKind, Result};
 use crate::format::Rescale;
+use crate::format::images::dicom::header::dataset::{Dataset, Value};
+use crate::format::images::dicom::header::tags::*;
+use crate::format::images::dicom::source::Source;
 use crate::image::{DType, Image};
 use glam::DVec3;
 use std::time::SystemTime;

@@ -1,21 +1,21 @@
 //! The part of the DICOM dictionary (PS3.6) that we read or write. The parser skips everything else.
 
 /// An attribute's group in the high half, and its element in the low half.
-pub(super) type Tag = u32;
+pub(crate) type Tag = u32;
 
 /// A value representation: the two letters that give an attribute's type.
-pub(super) type Vr = [u8; 2];
+pub(crate) type Vr = [u8; 2];
 
-pub(super) const ITEM: Tag = 0xFFFE_E000;
-pub(super) const ITEM_END: Tag = 0xFFFE_E00D;
-pub(super) const SEQUENCE_END: Tag = 0xFFFE_E0DD;
+pub(crate) const ITEM: Tag = 0xFFFE_E000;
+pub(crate) const ITEM_END: Tag = 0xFFFE_E00D;
+pub(crate) const SEQUENCE_END: Tag = 0xFFFE_E0DD;
 
 macro_rules! dictionary {
     ($($name:ident = $tag:literal $vr:literal,)+) => {
-        $(pub(super) const $name: Tag = $tag;)+
+        $(pub(crate) const $name: Tag = $tag;)+
 
         /// The type of an attribute that we know.
-        pub(super) fn vr(tag: Tag) -> Option<Vr> {
+        pub(crate) fn vr(tag: Tag) -> Option<Vr> {
             match tag {
                 $($name => Some(*$vr),)+
                 _ => None,
@@ -171,6 +171,6 @@ dictionary! {
 }
 
 /// Whether the explicit encodings give this type a 32-bit length.
-pub(super) fn has_long_length(vr: Vr) -> bool {
+pub(crate) fn has_long_length(vr: Vr) -> bool {
     matches!(&vr, [b'O', _] | b"SQ" | b"SV" | b"UC" | b"UN" | b"UR" | b"UT" | b"UV")
 }

@@ -1,83 +1,19 @@
-//! Decodes the frames of a stack, in parallel, each into its place in one buffer.
+//! Decodes the frames of one file, each into the place that it is given.
 
-use super::codec::{self, Codec};
-use super::dataset::Dataset;
-use super::frame::Frame;
+use super::codec;
+use super::compression::Compression;
 use super::layout::{Colour, Layout};
-use super::parse::Parser;
 use super::table::Table;
 use crate::base::{Error, Result, memory, parallel};
-use crate::format::images::collection::Collection;
-use crate::format::{Reading, Rescale, rescale};
-use crate::image::{Convert, DType, Samples, with_dtype, write_samples};
-use std::collections::BTreeMap;
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::parse::Parser;
+use crate::image::{Convert, DType, with_dtype, write_samples};
 
 /// A frame's index in its file, and where its samples go.
-type Target<'a> = (usize, &'a mut [u8]);
+pub(crate) type Target<'a> = (usize, &'a mut [u8]);
 
-/// The real values of `frames`, one after another.
-pub(super) fn load(files: &Collection, frames: &[Frame], reading: &Reading) -> Result<Samples> {
-    let (first, threads) = (frames[0].layout, reading.threads());
-    let types = || frames.iter().map(|frame| frame.layout.table.unwrap_or(frame.layout.dtype));
-    let holds = |wide: &DType| types().all(|own| own == *wide || covers(*wide, own));
-    let dtype = types().take(1).chain([DType::I16, DType::U16, DType::I32]).find(holds).unwrap_or(DType::F64);
-    let rescales: Vec<_> = frames.iter().map(|frame| frame.rescale).collect();
-    let whole = rescales.iter().all(|rescale| rescale.slope.fract() == 0.0 && rescale.intercept.fract() == 0.0);
-    let axes = [first.channels(), first.columns, first.rows, frames.len()];
-    reading.admit(&axes, if whole { dtype.size() } else { dtype.size().max(4) })?;
-    let stored = Samples::build(dtype, &axes, |bytes| {
-        let mut jobs = BTreeMap::<usize, (Layout, Vec<Target>)>::new();
-        for (frame, target) in frames.iter().zip(bytes.chunks_mut(bytes.len() / frames.len())) {
-            jobs.entry(frame.file).or_insert((frame.layout, Vec::new())).1.push((frame.index, target));
-        }
-        // Files share the threads, and the frames of a file share what is left.
-        let inner = threads.div_ceil(jobs.len());
-        let done = parallel::map(threads, jobs, |(file, (layout, targets))| {
-            let load =
-                |reader: &mut dyn std::io::Read, length| load_file(reader, length, layout, dtype, targets, inner);
-            files.read_whole(file, load).map_err(|error| files.blame(file, error))
-        });
-        done.map(drop)
-    })?;
-    match shift_in_place(stored, &rescales, threads)? {
-        Ok(real) => Ok(real),
-        Err(stored) => rescale(stored, &rescales, threads),
-    }
-}
-
-fn covers(wide: DType, narrow: DType) -> bool {
-    wide.range().0 <= narrow.range().0 && wide.range().1 >= narrow.range().1 && !wide.is_float()
-}
-
-/// Gives what [`rescale`] would for the usual CT, whose 16-bit values move into i16, without a second buffer.
-/// Any other samples come back as they were.
-fn shift_in_place(stored: Samples, rescales: &[Rescale], threads: usize) -> Result<Result<Samples, Samples>> {
-    let shifts = rescales.iter().all(|rescale| rescale.slope == 1.0 && rescale.intercept.fract() == 0.0);
-    if stored.dtype().size() != 2 || !shifts || rescales.iter().all(|rescale| rescale.intercept == 0.0) {
-        return Ok(Err(stored));
-    }
-    let (len, signed) = (stored.len() / rescales.len(), stored.dtype() == DType::I16);
-    // With its top bit flipped, a u16 is an i16 that is 32768 less.
-    let (flip, base) = if signed { (0, 0.0) } else { (i16::MIN, 32768.0) };
-    let parts = bytemuck::cast_slice::<u8, i16>(stored.as_bytes()).chunks(len).zip(rescales);
-    let fits = parallel::map(threads, parts, |(part, rescale)| {
-        let widen = |[low, high]: [i16; 2], &value: &i16| [low.min(value ^ flip), high.max(value ^ flip)];
-        let ends = part.iter().fold([i16::MAX, i16::MIN], widen);
-        Ok(ends.iter().all(|&end| (-32768.0..=32767.0).contains(&rescale.apply(f64::from(end) + base))))
-    })?;
-    if fits.contains(&false) {
-        return Ok(Err(stored));
-    }
-    let mut values: Vec<i16> = if signed { stored.into_vec() } else { bytemuck::cast_vec(stored.into_vec::<u16>()) };
-    parallel::map(threads, values.chunks_mut(len).zip(rescales), |(part, rescale)| {
-        let shift = rescale.intercept as i64 as i16;
-        part.iter_mut().for_each(|value| *value = value.wrapping_add(shift));
-        Ok(())
-    })?;
-    Ok(Ok(values.into()))
-}
-
-fn load_file(
+/// Decodes the frames that `targets` names, as `dtype`.
+pub(crate) fn decode_file(
     reader: &mut dyn std::io::Read,
     length: u64,
     layout: Layout,
@@ -94,8 +30,8 @@ fn load_file(
     }
     let table = layout.table.map(|_| Table::new(&dataset, &layout)).transpose()?;
     let output = Output { layout, table, dtype };
-    if let Some(codec) = layout.codec {
-        return load_compressed(&mut parser, codec, &output, targets, threads);
+    if let Some(compression) = layout.compression {
+        return decode_compressed(&mut parser, compression, &output, targets, threads);
     }
     let bits = layout.frame_bits();
     // Here a frame need not start on a byte, or on one of the words that must be swapped.
@@ -130,9 +66,9 @@ fn load_file(
     Ok(())
 }
 
-fn load_compressed(
+fn decode_compressed(
     parser: &mut Parser,
-    codec: Codec,
+    compression: Compression,
     output: &Output,
     targets: Vec<Target>,
     threads: usize,
@@ -143,7 +79,7 @@ fn load_compressed(
     let streams = codec::frames(parser.fragments(limit)?, layout.frames)?;
     let done = parallel::map(threads, targets, |(index, target)| {
         output.fill(target, |samples| {
-            let decoded = codec.decode(&streams[index], layout, samples)?;
+            let decoded = codec::decode(compression, &streams[index], layout, samples)?;
             keep_bits(layout, decoded.bits, samples);
             if !decoded.rgb {
                 ybr_to_rgb(layout, samples);

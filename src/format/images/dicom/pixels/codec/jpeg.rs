@@ -1,8 +1,8 @@
 //! JPEG (ITU-T T.81): lossy in 8 and 12 bits, and lossless in up to 16.
 
-use super::{Decoded, Layout, check_shape, store, unsigned_bits};
+use super::samples::{Decoded, check_shape, store, unsigned_bits};
 use crate::base::{Error, Result};
-use crate::format::images::dicom::layout::Colour;
+use crate::format::images::dicom::pixels::layout::{Colour, Layout};
 use libjpeg_turbo_rs::{Decoder, PixelFormat, precision};
 
 /// The start of a stream, and Adobe's marker for colours that are not transformed.

@@ -1,13 +1,16 @@
 //! Writes an image as one DICOM file, or as a folder with a file for each slice.
 
-use super::dataset::{Dataset, encode_head};
-use super::derived::Derived;
-use super::layout::MAX_FRAMES;
-use super::tags;
+mod derived;
+mod storage;
+
 use crate::base::{Error, ErrorKind, Result, parallel};
 use crate::format::images::collection::STAGING_PREFIX;
+use crate::format::images::dicom::header::dataset::{Dataset, encode_head};
+use crate::format::images::dicom::header::tags;
+use crate::format::images::dicom::pixels::layout::MAX_FRAMES;
 use crate::format::images::table::straighten;
 use crate::image::{DType, Grid, Image};
+use derived::Derived;
 use std::fs;
 use std::io::Write;
 use std::ops::Range;

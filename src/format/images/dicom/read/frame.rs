@@ -1,10 +1,10 @@
 //! What a header says about each frame: where it lies, how its values are scaled, and when it was taken.
 
-use super::dataset::Dataset;
-use super::layout::{Colour, Layout};
-use super::tags::{self, Tag};
 use crate::base::{Error, Result};
 use crate::format::Rescale;
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::tags::{self, Tag};
+use crate::format::images::dicom::pixels::layout::{Colour, Layout};
 use crate::image::Window;
 use glam::DVec3;
 
