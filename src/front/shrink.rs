@@ -61,6 +61,10 @@ pub(super) fn run(
         Map::Affine(Affine { origin, steps }) => {
             Map::Affine(Affine { origin: inward(origin), steps: steps.map(|step| step / scale) })
         }
+        Map::Warp(warp) => {
+            let after = DAffine3::from_scale(scale.recip()) * DAffine3::from_translation(-shift) * warp.after;
+            Map::Warp(Warp { after, ..Warp::clone(&warp) }.into())
+        }
         free => Map::free(move |index| inward(free.at(index).into())),
     };
     let second = Plan::new(plan.size, map, Bounds { low: inward(plan.bounds.low), high: inward(plan.bounds.high) });

@@ -1,6 +1,6 @@
 //! Maps from output indexes to the input's coordinates, in f64.
 
-use super::Region;
+use super::{Region, Warp};
 use crate::base::{Error, Result};
 use crate::image::Grid;
 use glam::{DAffine3, DVec3};
@@ -9,7 +9,8 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub(crate) enum Map {
     Affine(Affine),
-    /// Anything else: points, curves, displacement fields.
+    Warp(Arc<Warp>),
+    /// Anything else, such as points and curves.
     Free(Arc<dyn Positions>),
 }
 
@@ -35,6 +36,7 @@ impl Map {
     #[inline(always)]
     pub fn run(&self, first: [usize; 4], out: [&mut [f64]; 3]) {
         match self {
+            Self::Warp(warp) => warp.run(first, out),
             Self::Free(positions) => positions.run(first, out),
             Self::Affine(affine) => {
                 let start = affine.at([0, first[1], first[2], first[3]]);

@@ -23,6 +23,7 @@ pub(crate) use request::setters;
 pub(crate) use target::check_size;
 pub(crate) use target::{LONGEST_AXIS, plan_resample};
 pub(crate) use tiling::{Room, Tiling};
+pub(crate) use warp::{EvenWarp, Warp};
 
 use crate::image::Grid;
 
@@ -75,7 +76,7 @@ impl Plan {
         match (&self.aligned, &self.map) {
             (Some(axes), _) => axes.iter().zip(self.size).all(|(axis, size)| axis.is_all_inside(size)),
             (None, Map::Affine(affine)) => self.bounds.contains_box(affine.span(self.whole())),
-            (None, Map::Free(_)) => false,
+            (None, Map::Warp(_) | Map::Free(_)) => false,
         }
     }
 

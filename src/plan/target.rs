@@ -1,7 +1,7 @@
 //! The output grid of a `resample`, and its plan.
 
 use super::request::{at_most_one, positive};
-use super::{Affine, Align, AlignedAxis, Bounds, Map, Mode, Orientation, Placed, Plan, Resample, aligned, warp};
+use super::{Affine, Align, AlignedAxis, Bounds, Map, Mode, Orientation, Placed, Plan, Resample, Warp, aligned};
 use crate::base::{Error, Result};
 use crate::image::{Geometry, Grid};
 use crate::spline::Method;
@@ -52,7 +52,9 @@ pub(crate) fn plan_resample(
     }
     let mut warnings = Vec::new();
     if let Some(field) = request.transform.as_ref().and_then(|transform| transform.field.as_ref()) {
-        plan.map = warp::displaced(input, &grid, field);
+        let after = input.transform().inverse();
+        let warp = Warp { output: grid.clone(), before: DAffine3::IDENTITY, field: field.clone(), after };
+        plan.map = Map::Warp(warp.into());
         return Ok(Placed { plan, grid, warnings });
     }
     if !grid.is_uneven() && !affine.meets(plan.whole(), &bounds) {

@@ -1,20 +1,28 @@
 //! Positions moved by a displacement field.
 
-use super::{Bounds, Map, Positions};
+use super::{Affine, Bounds, Positions};
 use crate::image::{Convert, Grid, Image, Scalar, with_dtype};
-use glam::{DAffine3, DVec3};
+use glam::{DAffine3, DMat3, DVec3};
 
-pub(super) fn displaced(input: &Grid, output: &Grid, field: &Image) -> Map {
-    let into_input = input.transform().inverse();
-    let into_field = field.grid().transform().inverse();
-    Map::Free(std::sync::Arc::new(Warp { output: output.clone(), field: field.clone(), into_input, into_field }))
+/// A map in three steps: affine, field, affine.
+#[derive(Clone)]
+pub(crate) struct Warp {
+    pub output: Grid,
+    /// From the output's LPS millimetres to the field's.
+    pub before: DAffine3,
+    /// Displacements in LPS millimetres. Points outside it do not move.
+    pub field: Image,
+    /// From displaced points to the input's coordinates.
+    pub after: DAffine3,
 }
 
-struct Warp {
-    output: Grid,
-    field: Image,
-    into_input: DAffine3,
-    into_field: DAffine3,
+/// A warp between even grids: the output index `i` goes to `unmoved(i) + displacement × field(into_field(i))`.
+#[derive(Clone, Copy)]
+pub(crate) struct EvenWarp {
+    pub unmoved: Affine,
+    /// To the field's indexes.
+    pub into_field: Affine,
+    pub displacement: DMat3,
 }
 
 impl Positions for Warp {
@@ -24,25 +32,47 @@ impl Positions for Warp {
 }
 
 impl Warp {
-    fn run_typed<T: Scalar>(&self, [x, y, z, _]: [usize; 4], [xs, ys, zs]: [&mut [f64]; 3]) {
-        let (grid, vectors) = (self.field.grid(), self.field.samples().typed::<T>());
-        let (size, channels) = (grid.size(), self.field.channels());
-        let mut bounds = Bounds::from_faces(size.map(|size| [-0.5, size as f64 - 0.5]));
-        if channels == 2 {
-            // A 2-D field moves every slice alike.
-            (bounds.low.z, bounds.high.z) = (f64::NEG_INFINITY, f64::INFINITY);
+    /// The form that a shader can evaluate, unless the output or the field is unevenly spaced.
+    pub fn even(&self) -> Option<EvenWarp> {
+        if self.output.is_uneven() || self.field.grid().is_uneven() {
+            return None;
         }
+        let into_patient = self.before * self.output.transform();
+        Some(EvenWarp {
+            unmoved: Affine::new(self.after * into_patient),
+            into_field: Affine::new(self.keep_used_axes() * self.field.grid().transform().inverse() * into_patient),
+            displacement: self.after.matrix3,
+        })
+    }
+
+    /// The indexes of the field inside which points move.
+    pub fn field_bounds(&self) -> Bounds {
+        Bounds::from_faces(self.field.grid().size().map(|size| [-0.5, size as f64 - 0.5]))
+    }
+
+    /// A 2-D field moves every slice alike, so its index along z is always zero.
+    fn keep_used_axes(&self) -> DAffine3 {
+        DAffine3::from_scale(DVec3::ONE.with_z(if self.field.channels() == 2 { 0.0 } else { 1.0 }))
+    }
+
+    fn run_typed<T: Scalar>(&self, [x, y, z, _]: [usize; 4], [xs, ys, zs]: [&mut [f64]; 3]) {
+        let grid = self.field.grid();
+        let vectors = self.field.samples().typed::<T>();
+        let bounds = self.field_bounds();
+        let used_axes = self.keep_used_axes();
+        let into_field = used_axes * grid.transform().inverse();
         for index in 0..xs.len() {
-            let mut point = DVec3::from(self.output.index_to_lps([(x + index) as f64, y as f64, z as f64]));
+            let point = self.output.index_to_lps([(x + index) as f64, y as f64, z as f64]);
+            let mut point = self.before.transform_point3(point.into());
             let at = if grid.is_uneven() {
-                grid.lps_to_index(point.into()).into()
+                used_axes.transform_point3(grid.lps_to_index(point.into()).into())
             } else {
-                self.into_field.transform_point3(point)
+                into_field.transform_point3(point)
             };
             if bounds.contains(at) {
-                point += linear(vectors, size, channels, at);
+                point += linear(vectors, grid.size(), self.field.channels(), at);
             }
-            [xs[index], ys[index], zs[index]] = self.into_input.transform_point3(point).to_array();
+            [xs[index], ys[index], zs[index]] = self.after.transform_point3(point).to_array();
         }
     }
 }

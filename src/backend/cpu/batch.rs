@@ -173,7 +173,7 @@ impl Batch {
         let mut done = 0;
         dispatch!(level, simd => for (index, &([x, y, z], len)) in self.runs.iter().enumerate() {
             match map {
-                Map::Free(free) => free.run([x, y, z, plane], self.positions.each_mut().map(|axis| &mut axis[done..done + len])),
+                Map::Warp(_) | Map::Free(_) => map.run([x, y, z, plane], self.positions.each_mut().map(|axis| &mut axis[done..done + len])),
                 Map::Affine(affine) => for axis in (0..3).filter(|&axis| wanted[axis]) {
                     let (start, step) = (self.starts[index][axis], affine.steps[0][axis]);
                     let mut xs = f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + f64::from(x as u32);

@@ -113,7 +113,7 @@ impl Runner<'_> {
         if let Some(axis) = part.iter().position(|range| range.len() > Fixed::LONGEST) {
             return Some(axis);
         }
-        let most = if matches!(map, Map::Free(_)) { self.most_positions } else { usize::MAX };
+        let most = if !matches!(map, Map::Affine(_)) { self.most_positions } else { usize::MAX };
         if samples(part) > most.min(DISPATCH_TURNS / self.turns) {
             return longest(part, map);
         }
@@ -121,7 +121,7 @@ impl Runner<'_> {
         self.bricks.drain(..).for_each(|id| self.marks[id] = false);
         match map {
             Map::Affine(affine) => self.mark_region(affine, part.clone()),
-            Map::Free(_) => self.mark_positions(part),
+            _ => self.mark_positions(part),
         }
         self.commands.times.preparation += started.elapsed();
         longest(part, map).filter(|_| self.bricks.len() > self.atlas.bricks.capacity)
@@ -219,7 +219,7 @@ impl Runner<'_> {
                 part.origin = Fixed::new(affine.at(region.each_ref().map(|range| range.start)) + self.shift);
                 part.steps = affine.steps.map(Fixed::new);
             }
-            Map::Free(_) => {}
+            _ => {}
         }
         let (Atlas { bricks, pages, tables: [coefficients, classes, pieces, terms], .. }, size) =
             (&*self.atlas, region.each_ref().map(Range::len));

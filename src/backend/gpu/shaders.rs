@@ -45,7 +45,7 @@ impl Switches {
     pub fn new(model: &Model, plan: &Plan, wide: bool) -> Self {
         Self {
             uniform: model.axes.each_ref().map(|axis| axis.line.uniform),
-            free: matches!(plan.map, Map::Free(_)),
+            free: !matches!(plan.map, Map::Affine(_)),
             holes: model.definition.has_holes(),
             wide,
             slab: plan.slab.map(|slab| slab.combine),
