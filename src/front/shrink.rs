@@ -5,7 +5,7 @@
 use crate::backend::{Backend, Engine, Monitor};
 use crate::base::Result;
 use crate::image::{DType, Grid, Image, Samples};
-use crate::plan::{Affine, Bounds, Encoding, Map, Plan, Resample, plan_resample};
+use crate::plan::{Affine, Bounds, Encoding, Map, Plan, Resample, Warp, plan_resample};
 use crate::spline::{Definition, Method};
 use glam::{DAffine3, DVec3};
 
