@@ -1,5 +1,6 @@
 //! Where each voxel lies in the patient.
 
+use super::Space;
 use crate::base::keyword::keywords;
 use crate::base::{Error, Result};
 use glam::{DAffine3, DMat3, DVec3};
@@ -34,7 +35,7 @@ keywords! {
 /// assert_eq!(grid.spacing(), [0.5, 0.5, 2.0]); // the mean step along the uneven axis
 /// # Ok::<(), osculate::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Grid {
     size: [usize; 3],
     dimensions: usize,
@@ -44,6 +45,16 @@ pub struct Grid {
     nodes: [Option<Arc<[f64]>>; 3],
     /// `Regular` stands for every grid whose place is known.
     known: Geometry,
+    space: Space,
+}
+
+/// Grids are equal if their numbers are, whichever scanner or template those belong to.
+impl PartialEq for Grid {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { size, dimensions, to_lps, nodes, known, space: _ } = self;
+        (size, dimensions, to_lps, nodes, known)
+            == (&other.size, &other.dimensions, &other.to_lps, &other.nodes, &other.known)
+    }
 }
 
 /// Axes whose cosine is below this are at right angles: files round their directions to five or six digits.
@@ -61,6 +72,7 @@ impl Grid {
             to_lps: DAffine3::IDENTITY,
             nodes: [None, None, None],
             known: Geometry::None,
+            space: Space::default(),
         })
     }
 
@@ -128,6 +140,25 @@ impl Grid {
         debug_assert!(matches!(known, Geometry::SpacingOnly | Geometry::None));
         self.known = known;
         self
+    }
+
+    /// Says whose coordinates the positions are.
+    pub(crate) fn with_space(self, space: Space) -> Self {
+        Self { space, ..self }
+    }
+
+    pub(crate) fn space(&self) -> &Space {
+        &self.space
+    }
+
+    /// Whether the spacing is in millimetres that a file or a caller gave.
+    pub(crate) fn is_measured(&self) -> bool {
+        self.known != Geometry::None && !self.space.unitless
+    }
+
+    /// The space for grids that are laid over this one.
+    pub(crate) fn space_to_inherit(&self) -> Space {
+        Space { unitless: !self.is_measured(), ..self.space.clone() }
     }
 
     /// Whether the affine says where the grid is in the patient.

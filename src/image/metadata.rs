@@ -1,6 +1,6 @@
 //! What a file said about its image beyond the grid and the values.
 
-use super::{DType, Window};
+use super::{DType, Description, Window};
 use std::any::Any;
 use std::sync::Arc;
 
@@ -27,7 +27,9 @@ pub(crate) struct Metadata {
     pub channel_axis: bool,
     /// Seconds from one time point to the next.
     pub time_step: Option<f64>,
-    /// Header fields that only the format's own writer understands: NIfTI's form codes, DICOM's patient and study.
+    /// What the numbers are.
+    pub description: Description,
+    /// Header fields that only the format's own writer understands: NIfTI's units, DICOM's patient and study.
     pub header: Option<Arc<dyn Any + Send + Sync>>,
     /// What the reader wants the user to know. It does not pass on to images made from this one.
     pub warnings: Vec<String>,
@@ -36,7 +38,18 @@ pub(crate) struct Metadata {
 impl Metadata {
     /// Forgets what spoke of real values, once they have been windowed.
     pub fn become_picture(&mut self) {
-        (self.window, self.inverted, self.padding, self.picture) = (None, false, None, true);
+        self.window = None;
+        self.inverted = false;
+        self.padding = None;
+        self.picture = true;
+        self.description.become_picture();
+    }
+
+    /// Follows the choice of one volume of a series.
+    pub fn become_frame(&mut self, frame: usize) {
+        self.time_axis = false;
+        self.time_step = None;
+        self.description.become_frame(frame);
     }
 
     /// Follows a type that the user chose. Whoever asks for u8 or u16 wants those very values in a PNG.

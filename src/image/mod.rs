@@ -1,13 +1,16 @@
 //! Images: samples, and the grid that places them.
 
+mod description;
 mod grid;
 mod metadata;
 #[cfg(feature = "cli")]
 pub(crate) mod phantom;
 mod points;
 mod samples;
+mod space;
 mod statistics;
 mod transform;
+mod vectors;
 mod window;
 
 pub use grid::{Geometry, Grid};
@@ -16,11 +19,15 @@ pub use samples::{DType, Samples, Scalar};
 pub use transform::Transform;
 pub use window::Window;
 
+pub(crate) use description::{
+    Acquisition, Channels, Description, Fact, FourthAxis, Gradients, Quantity, Segment, SliceTiming, Vectors,
+};
 pub(crate) use grid::affine_from_rows;
 pub(crate) use metadata::Metadata;
 #[cfg(any(feature = "python", feature = "service"))]
 pub(crate) use samples::Storage;
 pub(crate) use samples::{Convert, with_dtype, write as write_samples};
+pub(crate) use space::Space;
 
 use crate::base::{Error, Result};
 use statistics::Statistics;
@@ -129,6 +136,10 @@ impl Image {
 
     pub(crate) fn metadata(&self) -> &Metadata {
         &self.metadata
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.metadata.description
     }
 
     pub(crate) fn with_metadata(self, metadata: Metadata) -> Self {

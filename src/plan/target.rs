@@ -11,6 +11,9 @@ use std::ops::Range;
 /// Voxels along one axis of an input or an output. Brick numbers and table offsets are sized for this.
 pub(crate) const LONGEST_AXIS: usize = 1 << 20;
 
+/// A last voxel of which less than this share is needed is left out, so that noise in a stored spacing moves nothing.
+const NEGLIGIBLE_VOXEL: f64 = 0.01;
+
 /// `fits` may refuse the output's size before any table is made for it.
 pub(crate) fn plan_resample(
     input: &Grid,
@@ -184,6 +187,7 @@ fn derived(like: &Grid, size: [usize; 3], steps: [DVec3; 3], origin: DVec3) -> R
 
 /// What is made from data with no known place has none either, though its affine still relates it to that data.
 pub(super) fn keep_doubt(source: &Grid, grid: Grid) -> Grid {
+    let grid = grid.with_space(source.space_to_inherit());
     match source.geometry() {
         _ if source.is_placed() => grid,
         Geometry::None if grid.transform() == DAffine3::IDENTITY => grid.with_unknown_place(Geometry::None),
@@ -229,7 +233,7 @@ fn covering(grid: &Grid, directions: [DVec3; 3], spacing: [f64; 3]) -> Result<Gr
     let extent: DVec3 = (0..3).filter(|&axis| grid.size()[axis] > 1).map(|axis| (into_axes * side(axis)).abs()).sum();
     let (mut size, mut steps) = ([1; 3], [0, 1, 2].map(|axis| grid.step(axis)));
     for axis in (0..3).filter(|&axis| grid.size()[axis] > 1) {
-        size[axis] = (extent[axis] / spacing[axis] - 1e-6).ceil().max(1.0) as usize;
+        size[axis] = (extent[axis] / spacing[axis] - NEGLIGIBLE_VOXEL).ceil().max(1.0) as usize;
         steps[axis] = directions[axis] * spacing[axis];
     }
     let half: DVec3 = (0..3).map(|axis| steps[axis] * (size[axis] - 1) as f64 / 2.0).sum();

@@ -189,7 +189,7 @@ fn time_point(volume: &Image, frame: usize) -> Result<Image> {
         }
     }
     let (all, mut metadata) = (volume.samples().clone(), volume.metadata().clone());
-    (metadata.time_axis, metadata.time_step) = (false, None);
+    metadata.become_frame(frame);
     let len = all.as_bytes().len() / volume.frames();
     let samples = Samples::from_storage(all.dtype(), Arc::new(Part(all, frame * len..(frame + 1) * len)));
     Ok(Image::with_layout(volume.grid().clone(), volume.channels(), 1, samples)?.with_metadata(metadata))
