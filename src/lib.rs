@@ -29,6 +29,8 @@ mod format;
 mod front;
 mod image;
 pub mod math;
+#[cfg(any(feature = "cli", feature = "python"))]
+mod options;
 mod plan;
 #[cfg(feature = "python")]
 mod python;

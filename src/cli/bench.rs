@@ -52,7 +52,7 @@ pub(super) fn run(arguments: &Bench, console: Console) -> Result<()> {
         &arguments
             .input
             .as_ref()
-            .map_or_else(phantom::volume, |path| crate::format::read_with(path, &arguments.reading.options()))?,
+            .map_or_else(phantom::volume, |path| crate::format::read_with(path, &arguments.reading))?,
     )?;
     let (grid, (low, high)) = (image.grid(), image.statistics().range);
     let ([x, y, z], axes) = (grid.size(), [0, 1, 2].map(|axis| grid.step(axis).normalize()));

@@ -23,7 +23,7 @@ struct Difference {
 }
 
 pub(super) fn run(arguments: &Compare, console: Console) -> Result<()> {
-    let read = |path| crate::format::read_with(path, &arguments.reading.options());
+    let read = |path| crate::format::read_with(path, &arguments.reading);
     let (a, b) = (read(&arguments.a)?, read(&arguments.b)?);
     console.warn(a.warnings().iter().chain(b.warnings()));
     if (a.grid().size(), a.channels(), a.frames()) != (b.grid().size(), b.channels(), b.frames()) {

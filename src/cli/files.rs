@@ -1,22 +1,23 @@
 //! Reading inputs and writing outputs for a command, and the commands that do little else.
 
 use super::Console;
-use super::arguments::{Convert, Info, Levels, Reading, Repair};
+use super::arguments::{Convert, Info, Repair};
 use crate::base::{Error, Result};
 use crate::format::{self, Format, ReadOptions, WriteOptions};
-use crate::image::{DType, Grid, Image, Points, Transform, Window};
-use std::path::Path;
+use crate::image::{DType, Grid, Image};
+use crate::options::{Kind, Levels, Value};
+use std::path::{Path, PathBuf};
 
 /// A command's output, which none of its inputs may be.
 pub(super) struct Destination<'a> {
     pub path: &'a Path,
-    reading: &'a Reading,
+    reading: &'a ReadOptions,
     console: Console,
 }
 
 impl<'a> Destination<'a> {
     /// Fails now, rather than after the work, if the output's folder is missing.
-    pub fn new(path: &'a Path, reading: &'a Reading, console: Console) -> Result<Self> {
+    pub fn new(path: &'a Path, reading: &'a ReadOptions, console: Console) -> Result<Self> {
         if let Some(folder) = path.parent().filter(|folder| !folder.as_os_str().is_empty()) {
             std::fs::metadata(folder).map_err(|error| {
                 Error::from(error).context(format!("cannot write {}: the folder {}", path.display(), folder.display()))
@@ -38,7 +39,7 @@ impl<'a> Destination<'a> {
     }
 
     pub fn read_input(&self, path: &Path) -> Result<Image> {
-        self.read(path, &self.reading.options())
+        self.read(path, self.reading)
     }
 
     /// An image other than the main input, to which `--series` and `--axes` do not apply.
@@ -53,23 +54,27 @@ impl<'a> Destination<'a> {
         Ok(image)
     }
 
-    pub fn read_points(&self, path: &Path) -> Result<Points> {
-        self.protect(&Vec::from_iter(path.canonicalize()))?;
-        crate::format::read_points(path)
-    }
-
-    pub fn read_transform(&self, path: &Path) -> Result<Transform> {
-        let (transform, files) = format::read_transform_tracked(path)?;
-        self.protect(&files).map(|()| transform)
+    /// The value of an option that names files.
+    pub fn read_option(&self, kind: Kind, paths: &[PathBuf]) -> Result<Value> {
+        let path = &paths[0];
+        Ok(match kind {
+            // Only the grid is kept, so the other image is gone before the input is read.
+            Kind::Grid => Value::Grid(self.read_other(path)?.grid().clone().into()),
+            Kind::Points => {
+                self.protect(&Vec::from_iter(path.canonicalize()))?;
+                Value::Points(format::read_points(path)?)
+            }
+            Kind::Transform => {
+                let (transform, files) = format::read_transform_tracked(path)?;
+                self.protect(&files)?;
+                Value::Transform(transform.into())
+            }
+            _ => Value::Other,
+        })
     }
 
     pub fn format(&self) -> Result<Format> {
         Format::from_path(self.path)
-    }
-
-    /// The window for an output made from `image`: the user's, or the one that a picture of it needs.
-    pub fn window(&self, levels: &Levels, image: &Image) -> Result<Option<Window>> {
-        Ok(self.format()?.window_for(image, levels.dtype, levels.window))
     }
 
     /// Refuses an output that the format cannot hold.
@@ -90,15 +95,7 @@ impl<'a> Destination<'a> {
     }
 
     fn write_levels(&self, image: &Image, levels: &Levels) -> Result<()> {
-        let window = self.window(levels, image)?;
-        let dtype =
-            crate::plan::ValueOptions { dtype: levels.dtype, window, ..Default::default() }.check(image.dtype())?;
-        self.check(image.grid(), image, dtype)?;
-        match (window, levels.dtype) {
-            (Some(window), _) => self.write(&image.windowed(window)?, ""),
-            (None, Some(dtype)) => self.write(&image.to_dtype(dtype)?, ""),
-            (None, None) => self.write(image, ""),
-        }
+        self.write(&levels.apply(image, self.format()?)?, "")
     }
 }
 
@@ -120,7 +117,7 @@ pub(super) fn repair(arguments: &Repair, console: Console) -> Result<()> {
 
 pub(super) fn info(arguments: &Info, console: Console) -> Result<()> {
     let Info { input, json, reading } = arguments;
-    let image = crate::format::read_with(input, &reading.options());
+    let image = crate::format::read_with(input, reading);
     let may_hold_several = reading.series.is_none()
         && (input.is_dir() || image.as_ref().map_or(true, |image| image.metadata().format == Some("dicom")));
     let series = if may_hold_several { crate::format::list_series(input).unwrap_or_default() } else { Vec::new() };

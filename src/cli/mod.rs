@@ -1,10 +1,11 @@
 //! The `osculate` command: a thin face on the library.
 
-pub(crate) mod arguments;
+mod arguments;
 mod bench;
 mod compare;
 mod demo;
 mod files;
+mod flags;
 mod jobs;
 mod labels;
 #[cfg(feature = "service")]
@@ -26,8 +27,8 @@ pub fn run_command() -> ExitCode {
         Command::Demo(arguments) => demo::run(&arguments, console),
         Command::Info(arguments) => files::info(&arguments, console),
         Command::Convert(arguments) => files::convert(&arguments, console),
-        Command::Resample(arguments) => jobs::resample(*arguments, console),
-        Command::Slice(arguments) => jobs::slice(*arguments, console),
+        Command::Resample(arguments) => jobs::resample(&arguments, console),
+        Command::Slice(arguments) => jobs::slice(&arguments, console),
         Command::Sample(arguments) => jobs::sample(&arguments, console),
         Command::Repair(arguments) => files::repair(&arguments, console),
         Command::Compare(arguments) => compare::run(&arguments, console),

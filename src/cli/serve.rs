@@ -1,9 +1,11 @@
 //! `serve`.
 
 use super::Console;
-use super::arguments::{Reading, words};
+use super::arguments::words;
+use super::flags::Flags;
 use crate::backend::Backend;
 use crate::base::{Result, memory};
+use crate::format::ReadOptions;
 use crate::service;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -38,7 +40,7 @@ pub(super) struct Serve {
     #[arg(long, value_name = "SECONDS", default_value_t = 30, value_parser = clap::value_parser!(u64).range(1..=86_400))]
     idle_timeout: u64,
     #[command(flatten)]
-    reading: Reading,
+    reading: Flags<ReadOptions>,
 }
 
 /// No name is looked up, so what counts as loopback does not depend on a resolver.
@@ -50,7 +52,8 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 
 pub(super) fn run(arguments: Serve, console: Console) -> Result<()> {
     let Serve { inputs, listen, data, token_file, backend, memory, max_upload, idle_timeout, reading } = arguments;
-    let (reading, idle) = (reading.options(), Duration::from_secs(idle_timeout));
+    let reading = ReadOptions::clone(&reading);
+    let idle = Duration::from_secs(idle_timeout);
     let quiet = console.quiet;
     let config =
         service::Config { listen, data, token_file, inputs, reading, backend, memory, max_upload, idle, quiet };

@@ -2,35 +2,21 @@
 
 use super::buffer::Array;
 use super::layout::Layout;
-use crate::base::{Error, memory};
-use crate::front::Options;
-use crate::image::{Points, Transform, Window};
-use crate::plan::{Resample, Sample, Slice};
+use crate::base::Error;
+use crate::image::{Points, Transform};
+use crate::options::{self, Declaration, Fault, Kind, Parse, Target, Value};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyDict, PyString};
+use pyo3::types::{PyDict, PyFloat, PyInt, PyString};
 use std::path::PathBuf;
 use std::str::FromStr;
+
+/// No option's value has lists within lists deeper than this.
+const DEEPEST_LIST: usize = 2;
 
 /// Options by name. One that is absent or `None` is not set.
 #[derive(FromPyObject)]
 pub(super) struct Fields<'py>(Bound<'py, PyDict>);
-
-/// One number for all axes, or one for each.
-#[derive(FromPyObject)]
-enum PerAxis<T> {
-    Each(Vec<T>),
-    All(T),
-}
-
-impl<T> From<PerAxis<T>> for Vec<T> {
-    fn from(numbers: PerAxis<T>) -> Self {
-        match numbers {
-            PerAxis::Each(each) => each,
-            PerAxis::All(all) => vec![all],
-        }
-    }
-}
 
 #[derive(FromPyObject)]
 enum Mapping<'py> {
@@ -46,15 +32,58 @@ enum PointList {
 }
 
 impl<'py> Fields<'py> {
-    /// `wanted` says what the option must be, for the error if it is something else.
-    pub fn get<T: FromPyObjectOwned<'py>>(&self, name: &str, wanted: &str) -> PyResult<Option<T>> {
-        let Some(value) = self.0.get_item(name)?.filter(|value| !value.is_none()) else { return Ok(None) };
-        match value.extract() {
-            Ok(value) => Ok(Some(value)),
-            Err(_) => {
-                Err(PyValueError::new_err(format!("{name} must be {wanted}, not {:.200}", value.repr()?.to_cow()?)))
+    /// The request that the declared options make.
+    pub fn request<R: Target>(&self) -> PyResult<R> {
+        let mut request = R::unset();
+        for option in options::of::<R>() {
+            match self.value(option)? {
+                Some(value) => option.set(&mut request, value).map_err(|fault| self.refusal(option.name, fault))?,
+                None if option.required => return Err(PyValueError::new_err(format!("no {} were given", option.name))),
+                None => {}
             }
         }
+        Ok(request)
+    }
+
+    fn value(&self, option: &Declaration) -> PyResult<Option<Value>> {
+        let name = option.name;
+        Ok(match option.kind {
+            Kind::Switch => self.0.get_item(name)?.map(|given| given.is_truthy()).transpose()?.map(Value::Switch),
+            Kind::Grid => {
+                let layout = self.get::<Bound<Layout>>(name, "an Image or a file")?;
+                layout.map(|layout| Value::Grid(layout.get().grid.clone().into()))
+            }
+            Kind::Points => self.points(name)?.map(Value::Points),
+            Kind::Transform => self.transform(name)?.map(|transform| Value::Transform(transform.into())),
+            Kind::Plain | Kind::Keyword(_) | Kind::ThreePoints => self.given(name)?.map(|given| typed(&given, 0)),
+        })
+    }
+
+    fn given(&self, name: &str) -> PyResult<Option<Bound<'py, PyAny>>> {
+        Ok(self.0.get_item(name)?.filter(|value| !value.is_none()))
+    }
+
+    fn refusal(&self, name: &str, fault: Fault) -> PyErr {
+        PyValueError::new_err(match fault {
+            Fault::Wanted(wanted) => {
+                let given = self.given(name).ok().flatten().map(|given| format!("{given:?}"));
+                format!("{name} must be {wanted}, not {:.200}", given.unwrap_or_default())
+            }
+            Fault::Refused(reason) if reason.contains(name) => reason,
+            Fault::Refused(reason) => format!("{name}: {reason}"),
+        })
+    }
+
+    /// A field that is no declared option, but has the type of one.
+    pub fn parsed<T: Parse>(&self, name: &str) -> PyResult<Option<T>> {
+        let parsed = self.given(name)?.map(|given| T::parse(typed(&given, 0)));
+        parsed.transpose().map_err(|fault| self.refusal(name, fault))
+    }
+
+    /// `wanted` says what the field must be, for the error if it is something else.
+    pub fn get<T: FromPyObjectOwned<'py>>(&self, name: &str, wanted: &'static str) -> PyResult<Option<T>> {
+        let extracted = self.given(name)?.map(|given| given.extract().ok().ok_or(Fault::Wanted(wanted)));
+        extracted.transpose().map_err(|fault| self.refusal(name, fault))
     }
 
     pub fn word<T: FromStr<Err = Error>>(&self, name: &str) -> PyResult<Option<T>> {
@@ -62,38 +91,14 @@ impl<'py> Fields<'py> {
     }
 
     pub fn number(&self, name: &str) -> PyResult<Option<f64>> {
-        self.get(name, "a number")
-    }
-
-    pub fn numbers(&self, name: &str) -> PyResult<Option<Vec<f64>>> {
-        Ok(self.get::<PerAxis<f64>>(name, "a number, or one for each axis")?.map(Vec::from))
-    }
-
-    pub fn count(&self, name: &str) -> PyResult<Option<usize>> {
-        self.get(name, "a whole number above zero")
-    }
-
-    fn vector(&self, name: &str) -> PyResult<Option<[f64; 3]>> {
-        self.get(name, "three numbers")
+        self.parsed(name)
     }
 
     pub fn flag(&self, name: &str, default: bool) -> PyResult<bool> {
         self.0.get_item(name)?.map_or(Ok(default), |value| value.is_truthy())
     }
 
-    fn is_text(&self, name: &str) -> PyResult<bool> {
-        Ok(self.0.get_item(name)?.is_some_and(|value| value.is_instance_of::<PyString>()))
-    }
-
-    pub fn window(&self) -> PyResult<Option<Window>> {
-        if self.is_text("window")? {
-            return self.word("window");
-        }
-        let pair = self.get::<[f64; 2]>("window", "(level, width) or the name of a preset")?;
-        Ok(pair.map(|[level, width]| Window::new(level, width)).transpose()?)
-    }
-
-    fn points(&self, name: &'static str) -> PyResult<Option<Points>> {
+    fn points(&self, name: &str) -> PyResult<Option<Points>> {
         let points = self.get(name, "an array of points, or a file")?.map(|list| match list {
             PointList::Rows(rows) => Points::new(rows.shape().last().copied().unwrap_or(0), rows),
             PointList::File(path) => crate::format::read_points(path),
@@ -101,8 +106,8 @@ impl<'py> Fields<'py> {
         Ok(points.transpose()?)
     }
 
-    fn transform(&self) -> PyResult<Option<Transform>> {
-        let mapping = self.get("transform", "a 4 × 4 matrix, an Image of displacements, or a file")?;
+    fn transform(&self, name: &str) -> PyResult<Option<Transform>> {
+        let mapping = self.get(name, "a 4 × 4 matrix, an Image of displacements, or a file")?;
         let transform = mapping.map(|mapping| match mapping {
             Mapping::File(path) => self.0.py().detach(|| crate::format::read_transform(path)),
             Mapping::Field(array, layout) => Transform::displacement(layout.get().image(array)?),
@@ -110,69 +115,22 @@ impl<'py> Fields<'py> {
         });
         Ok(transform.transpose()?)
     }
+}
 
-    pub fn options(&self) -> PyResult<Options> {
-        let memory = match self.is_text("memory")? {
-            true => self.get::<String>("memory", "a size")?.map(|size| memory::parse_size(&size)).transpose()?,
-            false => self.number("memory")?.map(|bytes| bytes as u64),
-        };
-        Ok(Options {
-            method: self.word("method")?.unwrap_or_default(),
-            backend: self.word("backend")?.unwrap_or_default(),
-            edge: self.word("edge")?.unwrap_or_default(),
-            threads: self.count("threads")?,
-            memory,
-        })
+/// A string, a number or a sequence, NumPy's among them, that lies `depth` lists deep.
+fn typed(given: &Bound<'_, PyAny>, depth: usize) -> Value {
+    if given.is_instance_of::<PyString>() {
+        return given.extract().map_or(Value::Other, Value::String);
     }
-
-    pub fn resample(&self) -> PyResult<Resample> {
-        let crop = self.get::<Vec<[usize; 2]>>("crop", "a (start, stop) for each axis")?;
-        Ok(Resample {
-            scale: self.numbers("scale")?,
-            size: self.get::<PerAxis<usize>>("size", "whole numbers above zero")?.map(Vec::from),
-            spacing: self.numbers("spacing")?,
-            like: self.get::<Bound<Layout>>("like", "an Image or a file")?.map(|like| like.get().grid.clone()),
-            align: self.word("align")?.unwrap_or_default(),
-            orient: self.word("orient")?,
-            crop: crop.map(|crop| crop.into_iter().map(|[start, stop]| start..stop).collect()),
-            transform: self.transform()?,
-            antialias: self.flag("antialias", true)?,
-            dtype: self.word("dtype")?,
-            fill: self.number("fill")?,
-            clamp: self.flag("clamp", false)?,
-            window: self.window()?,
-        })
+    if let Ok(number) = given.cast::<PyFloat>() {
+        return Value::Number(number.value());
     }
-
-    pub fn slice(&self) -> PyResult<Slice> {
-        Ok(Slice {
-            normal: self.vector("normal")?,
-            plane: self.word("plane")?,
-            through: self.get("through", "three points of three numbers")?,
-            path: self.points("path")?,
-            point: self.vector("point")?,
-            up: self.vector("up")?,
-            size: self.get("size", "two whole numbers above zero")?,
-            spacing: self.number("spacing")?,
-            count: self.count("count")?,
-            step: self.number("step")?,
-            slab: self.number("slab")?,
-            combine: self.word("combine")?.unwrap_or_default(),
-            dtype: self.word("dtype")?,
-            fill: self.number("fill")?,
-            clamp: self.flag("clamp", false)?,
-            window: self.window()?,
-        })
+    if !given.is_instance_of::<PyInt>()
+        && depth < DEEPEST_LIST
+        && let Ok(items) = given.extract::<Vec<Bound<PyAny>>>()
+    {
+        return Value::List(items.iter().map(|item| typed(item, depth + 1)).collect());
     }
-
-    pub fn sample(&self) -> PyResult<Sample> {
-        Ok(Sample {
-            points: self.points("points")?.ok_or_else(|| PyValueError::new_err("no points were given"))?,
-            index: self.flag("index", false)?,
-            gradient: self.flag("gradient", false)?,
-            dtype: self.word("dtype")?,
-            fill: self.number("fill")?,
-            clamp: self.flag("clamp", false)?,
-        })
-    }
+    let integer = given.extract::<i64>().map(|integer| Value::Integer(integer.into()));
+    integer.or_else(|_| given.extract().map(Value::Number)).unwrap_or(Value::Other)
 }

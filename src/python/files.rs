@@ -5,7 +5,7 @@ use super::fields::Fields;
 use super::layout::Layout;
 use crate::format::{self, Format, ReadOptions, WriteOptions};
 use crate::image::Image;
-use crate::plan::ValueOptions;
+use crate::options::Levels;
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
@@ -19,12 +19,7 @@ fn parts(image: Image) -> Parts {
 
 #[pyfunction]
 pub(super) fn read(py: Python<'_>, path: PathBuf, fields: Fields) -> PyResult<Parts> {
-    let options = ReadOptions {
-        series: fields.get("series", "a UID or a number")?,
-        axes: fields.get("axes", "a string")?,
-        threads: fields.count("threads")?,
-        ..ReadOptions::default()
-    };
+    let options: ReadOptions = fields.request()?;
     Ok(py.detach(|| crate::format::read_with(path, &options).map(parts))?)
 }
 
@@ -37,18 +32,11 @@ pub(super) fn write(
     path: PathBuf,
     fields: Fields,
 ) -> PyResult<Vec<String>> {
-    let (image, format) = (layout.image(array)?, Format::from_path(&path)?);
-    let (dtype, window, threads) = (fields.word("dtype")?, fields.window()?, fields.count("threads")?);
-    py.detach(|| {
-        let window = format.window_for(&image, dtype, window);
-        ValueOptions { dtype, window, ..ValueOptions::default() }.check(image.dtype())?;
-        let levels = match (window, dtype) {
-            (Some(window), _) => image.windowed(window)?,
-            (None, Some(dtype)) => image.to_dtype(dtype)?,
-            (None, None) => image.clone(),
-        };
-        crate::format::write_with(&levels, path, &WriteOptions { threads })
-    })?;
+    let image = layout.image(array)?;
+    let format = Format::from_path(&path)?;
+    let levels: Levels = fields.request()?;
+    let options = WriteOptions { threads: fields.parsed("threads")? };
+    py.detach(|| format::write_with(&levels.apply(&image, format)?, path, &options))?;
     Ok(Vec::from_iter(format::caveat(format, image.grid())))
 }
 

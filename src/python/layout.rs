@@ -44,7 +44,7 @@ fn place(mut grid: Grid, fields: &Fields) -> PyResult<Grid> {
     if let Some(affine) = fields.get("affine", "a 4 × 4 matrix")? {
         grid = grid.with_affine(affine)?;
     }
-    if let Some(spacing) = fields.numbers("spacing")? {
+    if let Some(spacing) = fields.parsed::<Vec<f64>>("spacing")? {
         let spacing = if spacing.len() == 1 { spacing.repeat(grid.dimensions()) } else { spacing };
         let (implied, placed) = (grid.spacing(), grid.is_placed());
         grid = grid.with_spacing(&spacing)?;
@@ -82,7 +82,7 @@ impl Layout {
             alpha: fields.flag("alpha", false)? && channels > Some(1),
             inverted: fields.flag("inverted", false)?,
             picture: fields.flag("picture", false)?,
-            window: fields.window()?,
+            window: fields.parsed("window")?,
             padding: fields.number("padding")?,
             stored_type: fields.word("stored_type")?,
             time_step: fields.number("time_step")?.filter(|step| step.is_finite() && *step > 0.0),
@@ -157,12 +157,12 @@ impl Layout {
 
     /// The layout that `resample` would give, with no samples read or made.
     fn resampled(&self, fields: Fields) -> PyResult<Self> {
-        Ok(self.on(plan_resample(&self.grid, &fields.resample()?, Method::Nearest, &|_| Ok(()))?.grid))
+        Ok(self.on(plan_resample(&self.grid, &fields.request()?, Method::Nearest, &|_| Ok(()))?.grid))
     }
 
     /// The same for `slice`, with its warnings.
     fn sliced(&self, fields: Fields) -> PyResult<(Self, Vec<String>)> {
-        let placed = plan_slice(&self.grid, &fields.slice()?, Method::Nearest, &|_| Ok(()))?;
+        let placed = plan_slice(&self.grid, &fields.request()?, Method::Nearest, &|_| Ok(()))?;
         Ok((self.on(placed.grid), placed.warnings))
     }
 }

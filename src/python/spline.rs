@@ -4,9 +4,9 @@ use super::buffer::{Array, numpy_code};
 use super::fields::Fields;
 use super::layout::Layout;
 use super::ndimage;
-use crate::front::{Job, Request};
+use crate::front::{Job, Options, Request};
 use crate::image::{Image, with_dtype};
-use crate::plan::Sample;
+use crate::plan::{Resample, Sample, Slice};
 use crate::spline::Scheme;
 use pyo3::prelude::*;
 use std::ops::ControlFlow;
@@ -23,7 +23,7 @@ pub(super) struct Spline(crate::front::Spline);
 impl Spline {
     #[new]
     fn new(array: Array, layout: &Layout, fields: Fields, derivatives: Vec<([usize; 3], Array)>) -> PyResult<Self> {
-        let mut spline = crate::front::Spline::new(layout.image(array)?, &fields.options()?)?;
+        let mut spline = crate::front::Spline::new(layout.image(array)?, &fields.request()?)?;
         for (order, values) in derivatives {
             spline = spline.with_derivative(order, values)?;
         }
@@ -31,15 +31,15 @@ impl Spline {
     }
 
     fn resample(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<(Layout, Vec<String>)> {
-        self.image(&fields.resample()?, allocate)
+        self.image(&fields.request::<Resample>()?, allocate)
     }
 
     fn slice(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<(Layout, Vec<String>)> {
-        self.image(&fields.slice()?, allocate)
+        self.image(&fields.request::<Slice>()?, allocate)
     }
 
     fn sample(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
-        self.values(&fields.sample()?, allocate)
+        self.values(&fields.request()?, allocate)
     }
 
     fn affine_transform(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
@@ -98,7 +98,7 @@ fn run<T>(job: &Job<T>, allocate: &Bound<'_, PyAny>) -> PyResult<(Array, Vec<Str
 /// output voxels `width` wide.
 #[pyfunction]
 pub(super) fn halo(fields: Fields, width: f64) -> PyResult<usize> {
-    let options = fields.options()?;
+    let options = fields.request::<Options>()?;
     options.method.check(options.edge)?;
     let scheme = options.method.scheme();
     // The solved splines have no end, but at these distances a sample's weight is below 1e-7.

@@ -1,27 +1,13 @@
 //! The HTTP service: resident volumes, slices, and the viewer.
 //!
-//! A request passes through `listener` and `guard` to one of the `routes`. Whatever takes time then waits in the
-//! `queue` for a thread, and there for its share of the `budget`. The `catalog` knows every volume, and the `store`
-//! keeps the uploads on disk.
+//! A request comes in through `http` to one of the routes of the `api`. Whatever takes time then waits for
+//! `capacity`, and works on one of the `volumes`.
 
-mod body;
-mod budget;
-mod catalog;
-mod compute;
-mod guard;
-mod listener;
-mod log;
-mod metrics;
-mod openapi;
-mod parameters;
-mod problem;
-mod queue;
-mod reply;
-mod requests;
-mod routes;
-mod store;
-mod upload;
-mod viewer;
+mod api;
+mod capacity;
+mod http;
+mod monitoring;
+mod volumes;
 
 use crate::backend::Backend;
 use crate::base::{Error, Result, memory, parallel};
@@ -29,11 +15,16 @@ use crate::format::ReadOptions;
 use crate::front::{Options, Spline};
 use crate::image::{Grid, Image};
 use crate::plan::Sample;
+use api::upload;
+use capacity::{budget, queue};
+use http::{body, guard, listener};
+use monitoring::{log, metrics};
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 use tokio::sync::Semaphore;
+use volumes::catalog;
 
 /// What the command line settles.
 pub(crate) struct Config {
@@ -52,7 +43,7 @@ pub(crate) struct Config {
 }
 
 /// What all requests share.
-struct Service {
+pub(crate) struct Service {
     config: Config,
     token: Option<guard::Token>,
     catalog: catalog::Catalog,

@@ -1,8 +1,8 @@
 //! What became of each request, for the log and for Prometheus.
 
-use super::Service;
-use super::queue::Lane;
 use crate::base::parallel::lock;
+use crate::service::Service;
+use crate::service::capacity::queue::Lane;
 use axum::extract::{MatchedPath, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
@@ -19,7 +19,7 @@ const CLIENT_LEFT: u16 = 499;
 
 /// By route.
 #[derive(Default)]
-pub(super) struct Metrics(Mutex<BTreeMap<String, Tally>>);
+pub(crate) struct Metrics(Mutex<BTreeMap<String, Tally>>);
 
 #[derive(Clone, Default)]
 struct Tally {
@@ -56,13 +56,13 @@ impl Drop for Visit<'_> {
     }
 }
 
-pub(super) async fn observe(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
+pub(crate) async fn observe(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
     let methods = ["GET", "HEAD", "POST", "DELETE"];
     let mut visit = Visit {
         service: &service,
         method: methods.into_iter().find(|method| request.method() == *method).unwrap_or("other"),
         route: request.extensions().get::<MatchedPath>().map_or("other", MatchedPath::as_str).to_owned(),
-        volume: super::routes::volume_in(request.uri()).ok().map(|id| id.to_string()),
+        volume: crate::service::api::routes::volume_in(request.uri()).ok().map(|id| id.to_string()),
         status: CLIENT_LEFT,
         started: Instant::now(),
     };
@@ -72,7 +72,7 @@ pub(super) async fn observe(State(service): State<Arc<Service>>, request: Reques
 }
 
 /// Prometheus's text format.
-pub(super) fn render(service: &Service) -> String {
+pub(crate) fn render(service: &Service) -> String {
     let mut text = String::new();
     let mut family = |name: &str, kind: &str, help: &str, rows: Vec<(String, f64)>| {
         text += &format!("# HELP osculate_{name} {help}\n# TYPE osculate_{name} {kind}\n");

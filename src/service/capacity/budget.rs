@@ -4,12 +4,12 @@
 //! first. If that is not enough, the job waits for others of its [`Pace`]; when there are none, it runs regardless.
 
 use super::queue::Cancel;
-use super::store::Id;
 use crate::backend::Backend;
 use crate::base::Result;
 use crate::base::parallel::lock;
 use crate::front::Spline;
 use crate::image::Image;
+use crate::service::volumes::store::Id;
 use crate::spline::{Edge, Method};
 use std::collections::HashMap;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -17,14 +17,14 @@ use std::time::{Duration, Instant};
 
 /// Short jobs never wait for long ones.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Pace {
+pub(crate) enum Pace {
     Short,
     Long,
 }
 
 /// What tells one volume's splines apart.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Variant {
+pub(crate) struct Variant {
     pub method: Method,
     pub edge: Edge,
     pub backend: Backend,
@@ -66,7 +66,7 @@ struct Ledger {
     evictions: u64,
 }
 
-pub(super) struct Budget {
+pub(crate) struct Budget {
     pub total: u64,
     ledger: Mutex<Ledger>,
     released: Condvar,
@@ -74,7 +74,7 @@ pub(super) struct Budget {
     turnstiles: [Mutex<()>; 2],
 }
 
-pub(super) struct Usage {
+pub(crate) struct Usage {
     pub bytes: u64,
     pub volumes: u64,
     pub loads: u64,
@@ -164,7 +164,7 @@ fn free<T>(garbage: T) {
     let _ = unsafe { libc::malloc_trim(0) };
 }
 
-pub(super) struct Turn<'a> {
+pub(crate) struct Turn<'a> {
     budget: &'a Arc<Budget>,
     pace: Pace,
     _first: MutexGuard<'a, ()>,
@@ -195,7 +195,7 @@ impl Turn<'_> {
 }
 
 /// A job's share of the budget.
-pub(super) struct Lease {
+pub(crate) struct Lease {
     budget: Arc<Budget>,
     pace: usize,
     bytes: u64,

@@ -1,7 +1,7 @@
 //! Bounded queues in front of the threads that decode and compute.
 
-use super::problem::{Answer, Problem};
 use crate::base::{Error, ErrorKind};
+use crate::service::http::problem::{Answer, Problem};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -9,7 +9,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 /// Each kind of work has threads of its own, so that none waits behind another kind.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Lane {
+pub(crate) enum Lane {
     /// Slices and samples of resident volumes.
     Quick,
     /// The same, when the volume has to be read first; and the decoding of uploads.
@@ -26,7 +26,7 @@ impl Lane {
     }
 }
 
-pub(super) struct Queue([Line; 3]);
+pub(crate) struct Queue([Line; 3]);
 
 struct Line {
     threads: Arc<Semaphore>,
@@ -37,7 +37,7 @@ struct Line {
 
 /// Tells work that its client has left.
 #[derive(Clone, Default)]
-pub(super) struct Cancel(Arc<AtomicBool>);
+pub(crate) struct Cancel(Arc<AtomicBool>);
 
 impl Cancel {
     pub fn flow(&self) -> ControlFlow<()> {
@@ -88,7 +88,7 @@ impl Queue {
 }
 
 /// The right to one of a lane's threads.
-pub(super) struct Worker {
+pub(crate) struct Worker {
     lane: Lane,
     place: OwnedSemaphorePermit,
 }
@@ -106,7 +106,7 @@ impl Worker {
 }
 
 /// Runs `work` off the async threads. By itself this is for short dealings with the disk.
-pub(super) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Answer<T> + Send + 'static) -> Answer<T> {
+pub(crate) async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Answer<T> + Send + 'static) -> Answer<T> {
     tokio::task::spawn_blocking(work).await.unwrap_or_else(|_| Err(panicked()))
 }
 

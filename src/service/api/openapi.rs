@@ -1,15 +1,16 @@
 //! The OpenAPI document, made from the table of routes and the functions that read their parameters.
 
-use super::parameters::{Described, Parameter};
+use super::parameters::Described;
 use super::routes::{self, Gives, Route, Takes};
-use super::store::Id;
-use super::{problem, reply};
 use crate::format::Format;
 use crate::image::{DType, Geometry};
+use crate::options::Parse;
+use crate::service::http::{problem, reply};
+use crate::service::volumes::store::Id;
 use axum::http::Method;
 use serde_json::{Map, Value, json};
 
-pub(super) fn document(has_token: bool) -> Value {
+pub(crate) fn document(has_token: bool) -> Value {
     let mut paths = json!({});
     for route in routes::table() {
         paths[route.path][route.method.as_str().to_lowercase()] = operation(&route, has_token);
@@ -37,7 +38,7 @@ fn operation(route: &Route, has_token: bool) -> Value {
     }
     if let Takes::Query(query) | Takes::Files(query) = &route.takes {
         parameters.extend(query.iter().map(|Described { name, description, schema, .. }| {
-            json!({ "name": name, "in": "query", "description": description, "schema": schema(), "explode": false })
+            json!({ "name": name, "in": "query", "description": description, "schema": schema, "explode": false })
         }));
     }
     operation["parameters"] = parameters.into();
@@ -65,9 +66,9 @@ fn operation(route: &Route, has_token: bool) -> Value {
 
 fn object(members: &[Described]) -> Value {
     let property = |member: &Described| {
-        let schema = (member.schema)();
+        let schema = member.schema.clone();
         let mut schema = if member.required { schema } else { json!({ "anyOf": [schema, { "type": "null" }] }) };
-        schema["description"] = member.description.into();
+        schema["description"] = member.description.as_str().into();
         (member.name.to_owned(), schema)
     };
     json!({

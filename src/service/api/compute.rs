@@ -3,14 +3,8 @@
 //! A request starts in the quick lane unless it is plainly long. If its volume turns out not to be in memory, or its
 //! plan to be large, it gives up its thread and starts again in the lane for that.
 
-use super::body::Held;
-use super::budget::{Pace, Turn, Variant};
 use super::parameters::Parameters;
-use super::problem::{Answer, Problem};
-use super::queue::{Cancel, Lane};
 use super::requests::{Order, Work};
-use super::store::Id;
-use super::{Service, reply};
 use crate::backend::{Backend, Report};
 use crate::base::parallel::threads;
 use crate::base::{ErrorKind, Result, memory};
@@ -18,6 +12,13 @@ use crate::format::{self, Format, WriteOptions, npy};
 use crate::front::{Job, Options, Spline};
 use crate::image::{Image, Samples, Storage};
 use crate::plan::Slice;
+use crate::service::Service;
+use crate::service::capacity::budget::{Pace, Turn, Variant};
+use crate::service::capacity::queue::{Cancel, Lane};
+use crate::service::http::body::Held;
+use crate::service::http::problem::{Answer, Problem};
+use crate::service::http::reply;
+use crate::service::volumes::store::Id;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
 use std::sync::Arc;
@@ -37,13 +38,13 @@ const MOST_SAMPLES: f64 = (1u64 << 34) as f64;
 const JSON_BYTES: usize = 26;
 
 /// A request as it came.
-pub(super) struct Asked {
+pub(crate) struct Asked {
     pub id: Id,
     pub headers: HeaderMap,
     pub source: Source,
 }
 
-pub(super) enum Source {
+pub(crate) enum Source {
     Slice(String),
     Resample(Held),
     Sample(Held),
@@ -54,7 +55,7 @@ enum Outcome {
     MoveTo(Lane),
 }
 
-pub(super) async fn answer(service: Arc<Service>, asked: Asked) -> Answer {
+pub(crate) async fn answer(service: Arc<Service>, asked: Asked) -> Answer {
     let mut lane = match &asked.source {
         Source::Resample(_) => Lane::Long,
         Source::Sample(body) if body.bytes.len() > QUICK_BODY => Lane::Long,
@@ -93,7 +94,7 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
     if variant.backend == Backend::Reference && lane != Lane::Long {
         return Ok(Outcome::MoveTo(Lane::Long));
     }
-    let _field = bring_others(service, &mut work, cancel)?;
+    let _fields = bring_others(service, &mut work, cancel)?;
     let loaded = (lane != Lane::Quick).then(|| catalog.load(id, cancel)).transpose()?;
     let turn = budget.turn(if lane == Lane::Long { Pace::Long } else { Pace::Short });
     let Some(volume) = loaded.or_else(|| budget.volume(id)) else { return Ok(Outcome::MoveTo(Lane::Reading)) };
@@ -116,11 +117,14 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
             let blame = if request.size.is_some() { "size" } else { "spacing" };
             run.image(&spline.prepare(&*request)?, spline.image(), format, planes(&request, &volume), blame)?
         }
-        Work::Resample { mut request, format, like, .. } => {
+        Work::Resample { mut request, format, .. } => {
             request.window = format.window_for(&volume, request.dtype, request.window);
             request.fill = request.fill.or(fill);
-            let sizing =
-                [("scale", request.scale.is_some()), ("size", request.size.is_some()), ("like", like.is_some())];
+            let sizing = [
+                ("scale", request.scale.is_some()),
+                ("size", request.size.is_some()),
+                ("like", request.like.is_some()),
+            ];
             let blame = sizing.into_iter().find(|choice| choice.1).map_or("spacing", |choice| choice.0);
             run.image(&spline.prepare(&*request)?, spline.image(), format, 1.0, blame)?
         }
@@ -141,19 +145,16 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
     Ok(made.map_or(Outcome::MoveTo(Lane::Long), |made| Outcome::Done(made.into_response(tag))))
 }
 
-/// Fills in what a resampling takes from other volumes. A displacement field stays in use while the result is held.
-fn bring_others(service: &Service, work: &mut Work, cancel: &Cancel) -> Answer<Option<Arc<Image>>> {
-    let Work::Resample { request, like, field, .. } = work else { return Ok(None) };
-    let load = |id, name| service.catalog.load(id, cancel).map_err(|problem| problem.blame(name));
-    if let Some(id) = *like {
-        request.like = Some(load(id, "like")?.grid().clone());
+/// Fills in what a resampling takes from other volumes. Displacement fields stay in use while the result is held.
+fn bring_others(service: &Service, work: &mut Work, cancel: &Cancel) -> Answer<Vec<Arc<Image>>> {
+    let mut in_use = Vec::new();
+    if let Work::Resample { request, references, .. } = work {
+        for (option, reference) in references.drain(..) {
+            let value = reference.load(option.name, service, cancel, &mut in_use)?;
+            option.set(&mut **request, value).map_err(|fault| Problem::bad(option.name, fault))?;
+        }
     }
-    let field = field.map(|id| load(id, "transform")).transpose()?;
-    if let Some(field) = &field {
-        let transform = format::displacement_field(Image::clone(field));
-        request.transform = Some(transform.map_err(|error| Problem::bad("transform", error))?);
-    }
-    Ok(field)
+    Ok(in_use)
 }
 
 /// A spline for a lane, and the most bytes that its bricks and scratch may take.

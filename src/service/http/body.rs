@@ -1,8 +1,8 @@
 //! Request bodies, within their limits of size and idle time.
 
-use super::Service;
 use super::problem::{Answer, Problem};
 use crate::base::memory;
+use crate::service::Service;
 use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::http::StatusCode;
 use bytes::Bytes;
@@ -11,12 +11,12 @@ use std::time::Duration;
 use tokio::sync::OwnedSemaphorePermit;
 
 /// Bytes in a JSON body, and in all large ones together. A million points at full precision fit.
-pub(super) const LARGEST_JSON: usize = 96 << 20;
+pub(crate) const LARGEST_JSON: usize = 96 << 20;
 
 /// A body up to this size is never turned away for the sake of others.
 const SMALL_JSON: usize = 64 << 10;
 
-pub(super) struct Chunks {
+pub(crate) struct Chunks {
     stream: BodyDataStream,
     limit: u64,
     received: u64,
@@ -53,12 +53,12 @@ impl Chunks {
 
 /// A whole body, which counts against the server's room for them until it is dropped.
 #[derive(Default)]
-pub(super) struct Held {
+pub(crate) struct Held {
     pub bytes: Vec<u8>,
     room: Option<OwnedSemaphorePermit>,
 }
 
-pub(super) async fn whole(service: &Service, body: Body) -> Answer<Held> {
+pub(crate) async fn whole(service: &Service, body: Body) -> Answer<Held> {
     let (mut chunks, mut held) = (Chunks::new(body, LARGEST_JSON as u64, service.config.idle)?, Held::default());
     while let Some(chunk) = chunks.next().await? {
         if held.bytes.len() + chunk.len() > SMALL_JSON {

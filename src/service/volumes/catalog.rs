@@ -1,20 +1,20 @@
 //! The volumes that the server knows, and bringing them into memory. Everything here may block.
 
-use super::Config;
-use super::budget::{Budget, Lease, Pace};
-use super::problem::{Answer, Problem};
-use super::queue::Cancel;
 use super::store::{self, Id, Manifest, Staging, Store};
 use crate::base::parallel::lock;
 use crate::base::{Error, ErrorKind, Result, memory};
 use crate::format::{Info, ReadOptions};
 use crate::image::{Image, phantom};
+use crate::service::Config;
+use crate::service::capacity::budget::{Budget, Lease, Pace};
+use crate::service::capacity::queue::Cancel;
+use crate::service::http::problem::{Answer, Problem};
 use axum::http::StatusCode;
 use serde_json::{Map, Value, json};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-pub(super) struct Catalog {
+pub(crate) struct Catalog {
     pub store: Store,
     budget: Arc<Budget>,
     reading: ReadOptions,

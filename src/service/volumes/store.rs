@@ -2,8 +2,8 @@
 //!
 //! A volume appears and disappears by one rename, so several servers can share a folder with no other agreement.
 
-use super::problem::{Answer, Problem};
 use crate::base::{Error, Result};
+use crate::service::http::problem::{Answer, Problem};
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
@@ -13,14 +13,14 @@ use std::io::{self, Read, Write};
 use std::path::{Component, Path, PathBuf};
 use tempfile::TempDir;
 
-pub(super) const VERSION: u64 = 1;
+pub(crate) const VERSION: u64 = 1;
 const MANIFEST: &str = "volume.json";
 const FILES: &str = "files";
 const LOCK: &str = "lock";
 
 /// A SHA-256 hash, which users see as 64 hexadecimal digits.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Id(pub [u8; 32]);
+pub(crate) struct Id(pub [u8; 32]);
 
 impl Id {
     pub fn of(parts: &[&[u8]]) -> Self {
@@ -42,7 +42,7 @@ impl std::fmt::Display for Id {
 
 /// The contents of `volume.json`.
 #[derive(Serialize, Deserialize)]
-pub(super) struct Manifest {
+pub(crate) struct Manifest {
     pub version: u64,
     pub name: String,
     /// Milliseconds since 1970.
@@ -57,7 +57,7 @@ pub(super) struct Manifest {
 }
 
 #[derive(Serialize, Deserialize)]
-pub(super) struct StoredFile {
+pub(crate) struct StoredFile {
     /// Within `files/`.
     pub path: String,
     pub sha256: String,
@@ -103,15 +103,15 @@ impl Manifest {
 }
 
 /// Whether a name stays inside the folder that it is joined to.
-pub(super) fn is_plain(name: &str) -> bool {
+pub(crate) fn is_plain(name: &str) -> bool {
     !name.is_empty() && Path::new(name).components().all(|part| matches!(part, Component::Normal(_)))
 }
 
-pub(super) fn damaged() -> Problem {
+pub(crate) fn damaged() -> Problem {
     Problem::internal("the stored copy of this volume is damaged; upload it again")
 }
 
-pub(super) struct Store {
+pub(crate) struct Store {
     volumes: PathBuf,
     incoming: PathBuf,
     /// Whether uploads must outlast a power cut.
@@ -253,7 +253,7 @@ fn private_folder(parent: &Path, prefix: &str) -> io::Result<TempDir> {
 }
 
 /// An upload that is not yet a volume. Dropping it removes it.
-pub(super) struct Staging {
+pub(crate) struct Staging {
     /// The system lets go of this when the process ends, in whatever way.
     _lock: File,
     folder: TempDir,

@@ -1,8 +1,9 @@
 //! Who may ask, and the headers that keep a reply from other sites.
 
 use super::problem::{Answer, Problem};
-use super::{Service, viewer};
 use crate::base::{Error, Result};
+use crate::service::Service;
+use crate::service::api::viewer;
 use axum::extract::{Request, State};
 use axum::http::{HeaderValue, StatusCode, header};
 use axum::middleware::Next;
@@ -27,7 +28,7 @@ const HEADERS: [(&str, &str); 5] = [
 ];
 
 /// The token's hash, so that not even its length shows in the time that a comparison takes.
-pub(super) struct Token([u8; 32]);
+pub(crate) struct Token([u8; 32]);
 
 impl Token {
     pub fn read(path: &Path) -> Result<Self> {
@@ -51,7 +52,7 @@ impl Token {
     }
 }
 
-pub(super) async fn protect(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
+pub(crate) async fn protect(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
     let mut response = match admit(service.token.as_ref(), &request) {
         Ok(()) => next.run(request).await,
         Err(problem) => problem.into_response(),

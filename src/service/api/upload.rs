@@ -1,12 +1,13 @@
 //! Streaming an upload to disk.
 
-use super::Service;
-use super::body::Chunks;
 use super::parameters::Parameters;
-use super::problem::{Answer, Problem};
-use super::queue::{Lane, blocking};
 use super::requests::UploadOptions;
-use super::store::{self, Id, Manifest, Staging, StoredFile};
+use crate::format::ReadOptions;
+use crate::service::Service;
+use crate::service::capacity::queue::{Lane, blocking};
+use crate::service::http::body::Chunks;
+use crate::service::http::problem::{Answer, Problem};
+use crate::service::volumes::store::{self, Id, Manifest, Staging, StoredFile};
 use axum::extract::Request;
 use axum::http::header;
 use bytes::Bytes;
@@ -19,7 +20,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::SystemTime;
 use tokio::sync::mpsc;
 
-pub(super) const MOST_AT_ONCE: usize = 32;
+pub(crate) const MOST_AT_ONCE: usize = 32;
 const MOST_FILES: usize = 50_000;
 
 /// Bytes in the name of a part.
@@ -36,7 +37,7 @@ enum Piece {
 }
 
 /// Gives the new volume's id and description.
-pub(super) async fn receive(service: Arc<Service>, request: Request) -> Answer<(Id, Value)> {
+pub(crate) async fn receive(service: Arc<Service>, request: Request) -> Answer<(Id, Value)> {
     let options = Parameters::of_query(request.uri().query().unwrap_or_default()).read(UploadOptions::read)?;
     let media_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
     let multipart = media_type.filter(|text| text.to_ascii_lowercase().starts_with("multipart/"));
@@ -67,7 +68,7 @@ pub(super) async fn receive(service: Arc<Service>, request: Request) -> Answer<(
         }
     };
     files.sort_by(|a, b| a.path.cmp(&b.path));
-    let UploadOptions { name, series, axes } = options;
+    let UploadOptions { name, reading: ReadOptions { series, axes, .. } } = options;
     let name = name.unwrap_or(if files.len() == 1 { first_name } else { format!("{} files", files.len()) });
     let created = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
     let manifest =

@@ -1,7 +1,8 @@
 //! The socket, its connections, and how they end.
 
-use super::{Service, routes};
 use crate::base::{Error, Result};
+use crate::service::Service;
+use crate::service::api::routes;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use serde_json::json;
@@ -26,7 +27,7 @@ const BUFFER: usize = 128 << 10;
 /// The longest that a closing connection is drained for, and the silence that ends that sooner.
 const LINGER: [Duration; 2] = [Duration::from_secs(10), Duration::from_millis(250)];
 
-pub(super) fn bind(address: SocketAddr) -> Result<TcpListener> {
+pub(crate) fn bind(address: SocketAddr) -> Result<TcpListener> {
     let listen = || {
         let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
         // On Windows this would let another process take the port from us.
@@ -38,7 +39,7 @@ pub(super) fn bind(address: SocketAddr) -> Result<TcpListener> {
 }
 
 /// Returns after a signal, once the requests in flight are answered. A second signal drops them.
-pub(super) async fn serve(service: &Arc<Service>, socket: TcpListener, mut signals: Signals) {
+pub(crate) async fn serve(service: &Arc<Service>, socket: TcpListener, mut signals: Signals) {
     let (router, (stop, stopping)) = (routes::router(service), watch::channel(()));
     let mut connections = JoinSet::new();
     loop {
@@ -131,7 +132,7 @@ impl AsyncWrite for Impatient<'_> {
 
 /// The signals that ask the server to stop.
 #[cfg(unix)]
-pub(super) struct Signals(Vec<tokio::signal::unix::Signal>);
+pub(crate) struct Signals(Vec<tokio::signal::unix::Signal>);
 
 #[cfg(unix)]
 impl Signals {
@@ -162,7 +163,7 @@ impl Signals {
 
 /// The signal that asks the server to stop.
 #[cfg(windows)]
-pub(super) struct Signals(tokio::signal::windows::CtrlC);
+pub(crate) struct Signals(tokio::signal::windows::CtrlC);
 
 #[cfg(windows)]
 impl Signals {

@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 /// Lines that may wait to be written. More are dropped, so that a reader who has stalled cannot stall the server.
 const BACKLOG: usize = 4096;
 
-pub(super) struct Log {
+pub(crate) struct Log {
     lines: Option<SyncSender<String>>,
     /// Closed when the last line is out.
     finished: Mutex<Receiver<()>>,

@@ -1,6 +1,6 @@
 //! The viewer's files, which are part of the binary.
 
-use super::reply;
+use crate::service::http::reply;
 use axum::Router;
 use axum::http::HeaderMap;
 use axum::routing::get;
@@ -9,8 +9,8 @@ use axum::routing::get;
 macro_rules! files {
     ($($media_type:literal: $($name:literal),+;)+) => {
         &[
-            ("/", "text/html; charset=utf-8", include_str!("../../assets/viewer/index.html")),
-            $($((concat!("/viewer/", $name), $media_type, include_str!(concat!("../../assets/viewer/", $name))),)+)+
+            ("/", "text/html; charset=utf-8", include_str!("../../../assets/viewer/index.html")),
+            $($((concat!("/viewer/", $name), $media_type, include_str!(concat!("../../../assets/viewer/", $name))),)+)+
         ]
     };
 }
@@ -22,11 +22,11 @@ const FILES: &[(&str, &str, &str)] = files! {
         "overlay.js", "pane.js", "readout.js", "state.js", "upload.js", "vector.js", "view.js";
 };
 
-pub(super) fn has(path: &str) -> bool {
+pub(crate) fn has(path: &str) -> bool {
     FILES.iter().any(|file| file.0 == path)
 }
 
-pub(super) fn router<S: Clone + Send + Sync + 'static>() -> Router<S> {
+pub(crate) fn router<S: Clone + Send + Sync + 'static>() -> Router<S> {
     FILES.iter().fold(Router::new(), |router, &(path, media_type, content)| {
         router.route(path, get(async move |headers: HeaderMap| reply::tagged(&headers, media_type, content)))
     })

@@ -2,11 +2,14 @@
 
 use super::compute::{self, Asked, Source};
 use super::parameters::{Described, Parameters};
-use super::problem::{Answer, Problem};
-use super::queue::blocking;
 use super::requests::{Order, UploadOptions};
-use super::store::Id;
-use super::{Service, body, guard, metrics, openapi, reply, upload, viewer};
+use super::{openapi, upload, viewer};
+use crate::service::Service;
+use crate::service::capacity::queue::blocking;
+use crate::service::http::problem::{Answer, Problem};
+use crate::service::http::{body, guard, reply};
+use crate::service::monitoring::metrics;
+use crate::service::volumes::store::Id;
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
@@ -18,7 +21,7 @@ use std::sync::Arc;
 
 type Shared = State<Arc<Service>>;
 
-pub(super) struct Route {
+pub(crate) struct Route {
     pub method: Method,
     pub path: &'static str,
     /// The operation's id, for generated clients.
@@ -29,7 +32,7 @@ pub(super) struct Route {
     handler: MethodRouter<Arc<Service>>,
 }
 
-pub(super) enum Takes {
+pub(crate) enum Takes {
     Nothing,
     Query(Vec<Described>),
     /// With an example.
@@ -37,7 +40,7 @@ pub(super) enum Takes {
     Files(Vec<Described>),
 }
 
-pub(super) enum Gives {
+pub(crate) enum Gives {
     Nothing,
     NewVolume,
     Volume,
@@ -48,7 +51,7 @@ pub(super) enum Gives {
     Text,
 }
 
-pub(super) fn table() -> Vec<Route> {
+pub(crate) fn table() -> Vec<Route> {
     let route = |(method, path, handler), name, summary, takes, gives| Route {
         method,
         path,
@@ -114,7 +117,7 @@ pub(super) fn table() -> Vec<Route> {
     ]
 }
 
-pub(super) fn router(service: &Arc<Service>) -> Router {
+pub(crate) fn router(service: &Arc<Service>) -> Router {
     (table().into_iter().fold(viewer::router(), |router, route| router.route(route.path, route.handler)))
         .fallback(async || Problem::new(StatusCode::NOT_FOUND, "there is no such route; /openapi.json lists them"))
         .method_not_allowed_fallback(async || {
@@ -126,7 +129,7 @@ pub(super) fn router(service: &Arc<Service>) -> Router {
 }
 
 /// The id in a path.
-pub(super) fn volume_in(uri: &Uri) -> Answer<Id> {
+pub(crate) fn volume_in(uri: &Uri) -> Answer<Id> {
     let rest = uri.path().strip_prefix("/v1/volumes/");
     rest.and_then(|rest| Id::parse(rest.split('/').next()?)).ok_or_else(Problem::unknown_volume)
 }

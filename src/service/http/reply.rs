@@ -1,11 +1,11 @@
 //! Successful replies and their headers.
 
-use super::budget::Lease;
 use super::problem::{Answer, Problem};
-use super::store::Id;
 use crate::format::{self, Format};
 use crate::front::Values;
 use crate::image::{Grid, with_dtype};
+use crate::service::capacity::budget::Lease;
+use crate::service::volumes::store::Id;
 use axum::body::Body;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
@@ -13,10 +13,10 @@ use bytes::Bytes;
 use serde::{Serialize, Serializer};
 use std::time::Duration;
 
-pub(super) const JSON: &str = "application/json";
+pub(crate) const JSON: &str = "application/json";
 
 /// The headers of a computed reply, for the OpenAPI document.
-pub(super) const HEADERS: [(&str, &str); 5] = [
+pub(crate) const HEADERS: [(&str, &str); 5] = [
     ("Osculate-Affine", "For an image: the matrix from [column, row, plane, 1] to LPS, as 16 numbers by rows."),
     ("Osculate-Size", "For an image: its columns, rows and planes."),
     ("Osculate-Device", "The backend and the device that did the work."),
@@ -29,23 +29,23 @@ fn tag(parts: &[&[u8]]) -> String {
 }
 
 /// A tag for whatever this release computes from `parts`.
-pub(super) fn weak_tag(parts: &[&[u8]]) -> String {
+pub(crate) fn weak_tag(parts: &[&[u8]]) -> String {
     format!("W/{}", tag(&[&[env!("CARGO_PKG_VERSION").as_bytes()], parts].concat()))
 }
 
 /// Whether the client has the reply with this tag.
-pub(super) fn is_known(request: &HeaderMap, tag: &str) -> bool {
+pub(crate) fn is_known(request: &HeaderMap, tag: &str) -> bool {
     let lists = request.get_all(header::IF_NONE_MATCH).iter().filter_map(|value| value.to_str().ok());
     let mut known = lists.flat_map(|list| list.split(',')).map(|known| known.trim().trim_start_matches("W/"));
     known.any(|known| known == "*" || known == tag.trim_start_matches("W/"))
 }
 
-pub(super) fn not_modified(tag: String) -> Response {
+pub(crate) fn not_modified(tag: String) -> Response {
     (StatusCode::NOT_MODIFIED, [(header::ETAG, tag)]).into_response()
 }
 
 /// A reply that is tagged by its content.
-pub(super) fn tagged(request: &HeaderMap, media_type: &str, body: impl Into<Bytes>) -> Response {
+pub(crate) fn tagged(request: &HeaderMap, media_type: &str, body: impl Into<Bytes>) -> Response {
     let body = body.into();
     match tag(&[&body]) {
         tag if is_known(request, &tag) => not_modified(tag),
@@ -54,7 +54,7 @@ pub(super) fn tagged(request: &HeaderMap, media_type: &str, body: impl Into<Byte
 }
 
 /// The result of a job.
-pub(super) struct Made {
+pub(crate) struct Made {
     body: Vec<u8>,
     headers: HeaderMap,
     lease: Lease,
@@ -115,7 +115,7 @@ impl<T: Serialize> Serialize for Nested<'_, T> {
 }
 
 /// The JSON reply to `sample`.
-pub(super) fn values(Values { shape, samples }: &Values, warnings: &[String]) -> Answer<Vec<u8>> {
+pub(crate) fn values(Values { shape, samples }: &Values, warnings: &[String]) -> Answer<Vec<u8>> {
     #[derive(Serialize)]
     struct Reply<'a, T> {
         values: Nested<'a, T>,

@@ -9,12 +9,12 @@ use std::fmt::Display;
 use std::io;
 
 /// The result of anything that a request asks for.
-pub(super) type Answer<T = Response> = Result<T, Problem>;
+pub(crate) type Answer<T = Response> = Result<T, Problem>;
 
-pub(super) const MEDIA_TYPE: &str = "application/problem+json";
+pub(crate) const MEDIA_TYPE: &str = "application/problem+json";
 
 #[derive(Debug)]
-pub(super) struct Problem {
+pub(crate) struct Problem {
     pub status: StatusCode,
     /// It may quote the request or a file, so it is never logged.
     pub detail: String,

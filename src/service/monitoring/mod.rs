@@ -1,0 +1,4 @@
+//! What operators see.
+
+pub(super) mod log;
+pub(super) mod metrics;

@@ -1,0 +1,4 @@
+//! The `catalog` knows every volume, and the `store` keeps the uploads on disk.
+
+pub(super) mod catalog;
+pub(super) mod store;
