@@ -1,17 +1,30 @@
 """Images to and from nibabel and SimpleITK. Neither is imported until it is needed."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from typing import Any, Protocol
 
 import numpy as np
 
 from ._arrays import Array, native
 
-if TYPE_CHECKING:
-    from ._image import Image
-
 _RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MILLIMETRES = {"meter": 1e3, "micron": 1e-3}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+
+
+class Placed(Protocol):
+    """What is needed of an `Image` here."""
+
+    @property
+    def array(self) -> Array: ...
+    @property
+    def axes(self) -> str: ...
+    @property
+    def affine(self) -> Array: ...
+    @property
+    def offsets(self) -> Mapping[str, Array]: ...
+    @property
+    def time_step(self) -> float | None: ...
 
 
 def from_nibabel(image: Any) -> dict[str, Any]:
@@ -30,7 +43,7 @@ def from_nibabel(image: Any) -> dict[str, Any]:
     return {"array": array, "affine": affine, "axes": axes, "alpha": len(colours) == 4, "time_step": time_step}
 
 
-def to_nibabel(image: "Image") -> Any:
+def to_nibabel(image: Placed) -> Any:
     import nibabel
 
     array, axes = _plain_array(image, "nibabel"), image.axes
@@ -63,7 +76,7 @@ def from_simpleitk(image: Any) -> dict[str, Any]:
     return {"array": array, "affine": affine, "axes": axes, "time_step": image.GetSpacing()[3] if count == 4 else None}
 
 
-def to_simpleitk(image: "Image") -> Any:
+def to_simpleitk(image: Placed) -> Any:
     import SimpleITK
 
     array, axes, affine = _plain_array(image, "SimpleITK"), image.axes, image.affine
@@ -81,7 +94,7 @@ def to_simpleitk(image: "Image") -> Any:
     return result
 
 
-def _plain_array(image: "Image", library: str) -> Array:
+def _plain_array(image: Placed, library: str) -> Array:
     """The image's array in a type that both libraries have."""
     if image.offsets:
         raise ValueError(f"{library} cannot hold unevenly spaced voxels; first resample the image with spacing=")

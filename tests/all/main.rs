@@ -6,6 +6,7 @@ mod dicom;
 mod engine;
 mod fields;
 mod format;
+mod layout;
 mod math;
 mod repair;
 #[cfg(all(feature = "service", unix))]
