@@ -4,6 +4,7 @@ mod api;
 mod client;
 mod guards;
 mod pressure;
+mod released;
 mod storage;
 mod uploads;
 
