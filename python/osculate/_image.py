@@ -142,16 +142,24 @@ def as_image(image: Image | ArrayLike) -> Image:
     return image if isinstance(image, Image) else Image(image)
 
 
-def read(path: Path, *, series: str | int | None = None, axes: str | None = None, threads: int | None = None) -> Image:
+def read(
+    path: Path,
+    *,
+    series: str | int | None = None,
+    axes: str | None = None,
+    frame: int | None = None,
+    threads: int | None = None,
+) -> Image:
     """Reads an image file, or a DICOM series from a folder or a zip. The content decides the format.
 
     Args:
         path: DICOM, NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG or .npy.
         series: The UID or number of a DICOM series, where there are several.
         axes: What the axes of a .npy array are, as for `Image`.
+        frame: Only this time point, counted from 0.
         threads: The most threads to use; all cores by default.
     """
-    fields = {"series": None if series is None else str(series), "axes": axes, "threads": threads}
+    fields = {"series": None if series is None else str(series), "axes": axes, "frame": frame, "threads": threads}
     samples, layout, warnings = _native.read(path, fields)
     warn(warnings)
     return Image._of(np.asarray(samples), layout)
@@ -163,6 +171,7 @@ def write(
     *,
     dtype: DTypeLike | None = None,
     window: Window | None = None,
+    frame: int | None = None,
     threads: int | None = None,
 ) -> None:
     """Writes an image in the format that the path's extension names. An existing file is replaced atomically.
@@ -172,10 +181,16 @@ def write(
         path: The file, or the folder of a DICOM series.
         dtype: The type to store. Integers are rounded and saturated.
         window: (level, width) or a preset such as "lung", for 8-bit values. A scan gets one for PNG and JPEG anyway.
+        frame: Only this time point, counted from 0.
         threads: The most threads to compress with; all cores by default.
     """
     image = as_image(image)
-    fields = {"dtype": None if dtype is None else engine_type(as_dtype(dtype)), "window": window, "threads": threads}
+    fields = {
+        "dtype": None if dtype is None else engine_type(as_dtype(dtype)),
+        "window": window,
+        "frame": frame,
+        "threads": threads,
+    }
     warn(_native.write(to_engine(image._array), image._layout, path, fields))
 
 

@@ -31,6 +31,7 @@ class ResampleOptions(TypedDict, total=False):
     fill: float | None
     clamp: bool
     window: Window | None
+    frame: int | None
     out: Array | None
 
 
@@ -63,6 +64,7 @@ class Spline:
 
     __module__ = "osculate"
     _warns = True
+    _started: tuple[tuple[int, int | None], _native.Spline]
 
     def __init__(
         self,
@@ -101,16 +103,19 @@ class Spline:
                 raise ValueError(f"the derivative {order} has the shape {values.shape}, and the image {array.shape}")
             supplied.append(((*order, 0)[:3], to_engine(values)))
         samples = to_engine(array)
-        self._start = functools.partial(_native.Spline, samples, self._image._layout, self._options, supplied)
-        self._started, self._process = self._start(), os.getpid()
+        self._start = functools.partial(_native.Spline, samples, self._image._layout, derivatives=supplied)
+        self._started = (os.getpid(), None), self._start(self._options)
         self._dtype, self._inputs = native(array.dtype), [samples, *(values for _, values in supplied)]
 
-    @property
-    def _engine(self) -> _native.Spline:
+    def _engine_of(self, frame: int | None) -> _native.Spline:
+        """Only the latest is kept, so that `memory` holds."""
         # A forked child starts afresh, since a thread that it did not inherit may have held one of the cache's locks.
-        if self._process != os.getpid():
-            self._started, self._process = self._start(), os.getpid()
-        return self._started
+        wanted = (os.getpid(), frame)
+        made_for, engine = self._started
+        if made_for != wanted:
+            engine = self._start({**self._options, "frame": frame})
+            self._started = wanted, engine
+        return engine
 
     def resample(self, **options: Unpack[ResampleOptions]) -> Image:
         """The image on another grid. The options are those of `osculate.resample`, for x, y and z."""
@@ -124,7 +129,7 @@ class Spline:
         if isinstance(transform, Image):
             field = to_engine(transform._array)
             fields["transform"], inputs = (field, transform._layout), [*inputs, field]
-        return self._make_image(self._engine.resample, fields, inputs)
+        return self._make_image(self._engine_of(options.get("frame")).resample, fields, inputs)
 
     def slice(
         self,
@@ -146,6 +151,7 @@ class Spline:
         fill: float | None = None,
         clamp: bool = False,
         window: Window | None = None,
+        frame: int | None = None,
     ) -> Image:
         """A plane, a stack of planes or a curved surface. Give one of `normal`, `plane`, `through` and `path`.
 
@@ -169,11 +175,12 @@ class Spline:
             fill: The value outside the image; its minimum by default.
             clamp: Keeps values within the image's range.
             window: (level, width) or a preset such as "lung", for an 8-bit picture.
+            frame: Only this time point, counted from 0.
         """
         fields: dict[str, Any] = dict(locals())
         if path is not None and not isinstance(path, str | os.PathLike):
             fields["path"] = _rows(path, "path")
-        return self._make_image(self._engine.slice, fields, self._inputs)
+        return self._make_image(self._engine_of(frame).slice, fields, self._inputs)
 
     def sample(
         self,
@@ -184,6 +191,7 @@ class Spline:
         dtype: DTypeLike | None = None,
         fill: float | None = None,
         clamp: bool = False,
+        frame: int | None = None,
         out: Array | None = None,
     ) -> Array:
         """The values at points, with the shape ([t,] n[, c]).
@@ -196,12 +204,13 @@ class Spline:
             dtype: The result's type. By default float32, or float64 for images that float32 cannot hold.
             fill: The value outside the image; its minimum by default.
             clamp: Keeps values within the image's range.
+            frame: Only this time point, counted from 0.
             out: An array of the result's shape and type to write into.
         """
         rows = _rows(points, "points")
         output = Output(None if dtype is None else as_dtype(dtype), out, [*self._inputs, rows])
         fields = {"points": rows, "index": index, "gradient": gradient, "fill": fill, "clamp": clamp}
-        warn(self._engine.sample(output.with_type(fields), output.allocate))
+        warn(self._engine_of(frame).sample(output.with_type(fields), output.allocate))
         return output.result()
 
     def _make_image(self, run: Any, fields: dict[str, Any], inputs: Sequence[Array]) -> Image:
@@ -272,6 +281,7 @@ def resample(
         fill: The value outside the image; its minimum by default.
         clamp: Keeps values within the image's range.
         window: (level, width) or a preset such as "lung", for an 8-bit picture.
+        frame: Only this time point, counted from 0.
         out: An array of the result's shape and type to write into.
         method: As for `Spline`. Use "label" for label maps.
         backend: "auto", "gpu", "cpu" or "reference".

@@ -5,11 +5,11 @@ use crate::backend::Backend;
 use crate::base::memory;
 use crate::format::ReadOptions;
 use crate::front::Options;
-use crate::options::Levels;
+use crate::options::{Frame, Levels};
 use crate::plan;
 use crate::spline::Method;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use clap::{ArgGroup, Args, Parser, Subcommand};
+use clap::{ArgGroup, Args, Parser, Subcommand, ValueHint};
 use std::path::PathBuf;
 
 /// Resample medical images, and cut volumes along any plane.
@@ -43,13 +43,14 @@ pub(super) enum Command {
     Info(Info),
     /// Write an image in another format, with every voxel where it was
     #[command(
-        after_help = "Examples:\n  osculate convert scan/ scan.nii.gz\n  osculate convert slice.dcm slice.png --window lung"
+        after_help = "Examples:\n  osculate convert scan/ scan.nii.gz\n  osculate convert slice.dcm slice.png --window lung\n  osculate convert cine.dcm frame.png --frame 3"
     )]
     Convert(Convert),
     /// Put an image on another grid
     #[command(after_help = "Examples:
   osculate resample slice.dcm large.png --scale 4
   osculate resample scan/ even.nii.gz --spacing 1
+  osculate resample scans/*.nii.gz --out-dir even --spacing 1
   osculate resample mask.nii.gz moved.nii.gz --like fixed.nii.gz --transform affine.mat --method label")]
     Resample(Box<Resample>),
     /// Cut a plane, a stack, a slab or a curved surface from a volume
@@ -70,6 +71,14 @@ pub(super) enum Command {
     /// Time each method on each backend, and check them against the reference
     #[command(after_help = "Examples:\n  osculate bench\n  osculate bench brain.nii.gz --method hermite5 --json")]
     Bench(Bench),
+    /// Print the script that lets a shell complete commands and flags
+    #[command(after_help = "Examples:
+  osculate completions bash > ~/.local/share/bash-completion/completions/osculate
+  osculate completions fish > ~/.config/fish/completions/osculate.fish")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
     /// Keep volumes ready, and serve slices and a viewer over HTTP
     #[cfg(feature = "service")]
     #[command(after_help = "Examples:
@@ -90,10 +99,23 @@ pub(super) use words;
 
 #[derive(Args)]
 pub(super) struct Files {
-    /// An image file, or a DICOM folder or zip
-    pub input: PathBuf,
-    /// .nii[.gz], .nrrd, .mha, .tif, .png, .jpg, .npy, .dcm, or a folder/ for a DICOM series
-    pub output: PathBuf,
+    /// INPUT and OUTPUT, or with --out-dir any number of inputs. An input is an image file, or a DICOM folder or zip.
+    /// An output is .nii[.gz], .nrrd, .mha, .tif, .png, .jpg, .npy, .dcm, or a folder/ for a DICOM series
+    #[arg(value_name = "PATH", required = true)]
+    pub paths: Vec<PathBuf>,
+    /// Write each input's output in this folder, under the input's name
+    #[arg(long, value_name = "DIR", help_heading = "Batch", value_hint = ValueHint::DirPath)]
+    pub out_dir: Option<PathBuf>,
+    /// The outputs' extension, or dicom for folders of slices [default: each input's]
+    #[arg(long, value_name = "EXT", help_heading = "Batch", requires = "out_dir")]
+    pub format: Option<String>,
+}
+
+/// The two ways to call a command that takes [`Files`].
+fn usage(command: &str) -> String {
+    format!(
+        "osculate {command} [OPTIONS] <INPUT> <OUTPUT>\n       osculate {command} [OPTIONS] <INPUT>... --out-dir <DIR>"
+    )
 }
 
 #[derive(Args)]
@@ -118,6 +140,7 @@ pub(super) struct Info {
 }
 
 #[derive(Args)]
+#[command(override_usage = usage("convert"))]
 pub(super) struct Convert {
     #[command(flatten)]
     pub files: Files,
@@ -125,11 +148,14 @@ pub(super) struct Convert {
     pub levels: Flags<Levels>,
     #[command(flatten)]
     pub reading: Flags<ReadOptions>,
+    #[command(flatten)]
+    pub frame: Flags<Frame>,
 }
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("sizing").args(["scale", "size", "spacing", "like"]))]
 #[command(group = ArgGroup::new("change").args(["scale", "size", "spacing", "like", "orient", "crop", "transform"]).multiple(true).required(true))]
+#[command(override_usage = usage("resample"))]
 pub(super) struct Resample {
     #[command(flatten)]
     pub files: Files,
@@ -139,11 +165,14 @@ pub(super) struct Resample {
     pub request: Flags<plan::Resample>,
     #[command(flatten)]
     pub reading: Flags<ReadOptions>,
+    #[command(flatten)]
+    pub frame: Flags<Frame>,
 }
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("surface").args(["normal", "plane", "through", "path"]).required(true))]
 #[command(group = ArgGroup::new("combining").arg("combine").requires("slab"))]
+#[command(override_usage = usage("slice"))]
 pub(super) struct Slice {
     #[command(flatten)]
     pub files: Files,
@@ -153,6 +182,8 @@ pub(super) struct Slice {
     pub request: Flags<plan::Slice>,
     #[command(flatten)]
     pub reading: Flags<ReadOptions>,
+    #[command(flatten)]
+    pub frame: Flags<Frame>,
 }
 
 #[derive(Args)]
@@ -167,9 +198,12 @@ pub(super) struct Sample {
     pub output: PathBuf,
     #[command(flatten)]
     pub reading: Flags<ReadOptions>,
+    #[command(flatten)]
+    pub frame: Flags<Frame>,
 }
 
 #[derive(Args)]
+#[command(override_usage = usage("repair"))]
 pub(super) struct Repair {
     #[command(flatten)]
     pub files: Files,
@@ -180,6 +214,8 @@ pub(super) struct Repair {
     pub levels: Flags<Levels>,
     #[command(flatten)]
     pub reading: Flags<ReadOptions>,
+    #[command(flatten)]
+    pub frame: Flags<Frame>,
 }
 
 #[derive(Args)]

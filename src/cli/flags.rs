@@ -22,7 +22,7 @@ impl<R: Target> Flags<R> {
     }
 
     /// The whole request. `read` makes the value of an option from its files.
-    pub fn complete(&self, read: impl Fn(Kind, &[PathBuf]) -> Result<Value>) -> Result<R> {
+    pub fn complete(&self, mut read: impl FnMut(Kind, &[PathBuf]) -> Result<Value>) -> Result<R> {
         let mut request = self.request.clone();
         for (option, paths) in &self.files {
             option.set(&mut request, read(option.kind, paths)?).map_err(|fault| Error::usage(option.name, fault))?;

@@ -1,89 +1,143 @@
-//! `resample`, `slice` and `sample`.
+//! The commands that turn inputs into outputs: `convert`, `repair`, `resample`, `slice` and `sample`.
 
-use super::files::Destination;
+use super::batch::{self, Batch, Made, Task};
 use super::flags::Flags;
+use super::paths::{Files, Protected};
 use super::{Console, arguments, labels};
-use crate::backend::Report;
 use crate::base::Result;
-use crate::format;
-use crate::front::{Job, Options, Request, Spline};
-use crate::image::Image;
-use indicatif::{ProgressBar, ProgressStyle};
-use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
+use crate::format::{self, ReadOptions};
+use crate::front::{self, Options, Spline};
+use crate::image::{DType, Image};
+use crate::options::{Kind, Levels, Target, Value};
+use crate::plan::{Resample, Slice};
+use std::path::{Path, PathBuf};
 
-/// A job that is done sooner shows no progress bar.
-const PATIENCE: Duration = Duration::from_millis(400);
+pub(super) fn convert(arguments: &arguments::Convert, console: Console) -> Result<()> {
+    let arguments::Convert { files, levels, reading, frame } = arguments;
+    let files = Files::new(files)?;
+    batch::run(files, &Protected::default(), reading, frame, console, |image, task| as_it_is(&image, levels, task))
+}
+
+pub(super) fn repair(arguments: &arguments::Repair, console: Console) -> Result<()> {
+    let arguments::Repair { files, mask, levels, reading, frame } = arguments;
+    let files = Files::new(files)?;
+    let mut others = Others::new(reading, console);
+    let mask = mask.as_deref().map(|path| others.image(path)).transpose()?;
+    let mask = mask.map(|mask| if mask.frames() > 1 { frame.of(mask) } else { Ok(mask) }).transpose()?;
+    batch::run(files, &others.protected, reading, frame, console, |image, task| {
+        let repaired = front::repair(&image, mask.as_ref())?;
+        task.warn(repaired.warnings().iter().filter(|warning| !image.warnings().contains(warning)));
+        as_it_is(&repaired, levels, task)
+    })
+}
 
 pub(super) fn resample(arguments: &arguments::Resample, console: Console) -> Result<()> {
-    let output = Destination::new(&arguments.files.output, &arguments.reading, console)?;
-    let format = output.format()?;
-    let mut request = arguments.request.complete(|kind, paths| output.read_option(kind, paths))?;
-    let spline = spline(output.read_input(&arguments.files.input)?, &arguments.spline, console)?.for_one_job();
-    request.window = format.window_for(spline.image(), request.dtype, request.window);
-    make_image(&spline, &request, &arguments.spline, &output, console)
+    let arguments::Resample { files, spline: options, request, reading, frame } = arguments;
+    let files = Files::new(files)?;
+    let mut others = Others::new(reading, console);
+    let request = others.complete(request)?;
+    batch::run(files, &others.protected, reading, frame, console, |image, task| {
+        task.warn(decimal_comma(&request, &image));
+        let window = task.format()?.window_for(&image, request.dtype, request.window);
+        let spline = spline(image, options, task)?.for_one_job();
+        task.compute(&spline.prepare(&Resample { window, ..request.clone() })?, spline.image(), options.method)
+    })
 }
 
 pub(super) fn slice(arguments: &arguments::Slice, console: Console) -> Result<()> {
-    let output = Destination::new(&arguments.files.output, &arguments.reading, console)?;
-    let format = output.format()?;
-    let mut request = arguments.request.complete(|kind, paths| output.read_option(kind, paths))?;
-    let spline = spline(output.read_input(&arguments.files.input)?, &arguments.spline, console)?.for_one_job();
-    request.window = format.window_for(spline.image(), request.dtype, request.window);
-    make_image(&spline, &request, &arguments.spline, &output, console)
+    let arguments::Slice { files, spline: options, request, reading, frame } = arguments;
+    let files = Files::new(files)?;
+    let mut others = Others::new(reading, console);
+    let request = others.complete(request)?;
+    batch::run(files, &others.protected, reading, frame, console, |image, task| {
+        let window = task.format()?.window_for(&image, request.dtype, request.window);
+        let spline = spline(image, options, task)?.for_one_job();
+        task.compute(&spline.prepare(&Slice { window, ..request.clone() })?, spline.image(), options.method)
+    })
 }
 
 pub(super) fn sample(arguments: &arguments::Sample, console: Console) -> Result<()> {
-    let output = Destination::new(&arguments.output, &arguments.reading, console)?;
-    format::check_values_path(output.path)?;
-    let request = arguments.request.complete(|kind, paths| output.read_option(kind, paths))?;
-    let spline = spline(output.read_input(&arguments.input)?, &arguments.spline, console)?;
-    let count = request.points.len();
-    let (values, how) = run(&spline.prepare(&request)?, &arguments.spline, console)?;
+    let arguments::Sample { input, output, spline: options, request, reading, frame } = arguments;
+    format::check_values_path(output)?;
+    format::check_destination(output)?;
+    let mut others = Others::new(reading, console);
+    let request = others.complete(request)?;
+    others.protected.check(output)?;
+
+    let batch = Batch::new(1, reading, frame, console);
+    let mut task = batch.task(input, output);
+    let spline = spline(task.read()?, options, &task)?;
+    let Made { output: values, how } = task.compute(&spline.prepare(&request)?, spline.image(), options.method)?;
     let point_axis = spline.image().shape_around([0].into_iter()).iter().position(|&len| len == 0).unwrap_or(0);
-    format::write_values(output.path, &values.shape, point_axis, &values.samples)?;
-    console.say(format_args!("wrote {}: {} at {count} points{how}", output.path.display(), values.samples.dtype()));
-    Ok(())
+    let contents = format!("{} at {} points{how}", values.samples.dtype(), request.points.len());
+    task.save(contents, |path| format::write_values(path, &values.shape, point_axis, &values.samples))
 }
 
-fn spline(image: Image, options: &Flags<Options>, console: Console) -> Result<Spline> {
-    if !options.has("method") && !console.quiet && labels::looks_like_labels(&image) {
-        console.say("hint: this looks like a label map; --method label gives only the labels that it holds");
+fn as_it_is(image: &Image, levels: &Levels, task: &mut Task) -> Result<Made> {
+    task.make_room(image, image.samples().len() * levels.dtype.map_or(1, DType::size));
+    Ok(Made { output: levels.apply(image, task.format()?)?, how: String::new() })
+}
+
+fn spline(image: Image, options: &Flags<Options>, task: &Task) -> Result<Spline> {
+    if !options.has("method") && labels::looks_like_labels(&image) {
+        task.hint("this looks like a label map; --method label gives only the labels that it holds");
     }
     Spline::new(image, options)
 }
 
-fn make_image(
-    spline: &Spline,
-    request: &impl Request<Output = Image>,
-    options: &Options,
-    output: &Destination,
-    console: Console,
-) -> Result<()> {
-    let job = spline.prepare(request)?;
-    job.grid().map_or(Ok(()), |grid| output.check(grid, spline.image(), job.dtype()))?;
-    let (image, how) = run(&job, options, console)?;
-    output.write(&image, &how)
+/// A warning if two numbers for a volume may have been meant as one, with a decimal comma.
+fn decimal_comma(request: &Resample, image: &Image) -> Option<String> {
+    let (name, numbers) = [("scale", &request.scale), ("spacing", &request.spacing)]
+        .into_iter()
+        .find_map(|(name, numbers)| Some((name, numbers.as_deref()?)))?;
+    let &[x, y] = numbers else { return None };
+    let is_doubtful = image.grid().size()[2] > 1 && x != y && x.fract() == 0.0 && y.fract() == 0.0;
+    is_doubtful.then(|| {
+        format!("--{name} {x},{y} is {x} along x and {y} along y, and leaves z alone; a decimal has a point: {x}.{y}")
+    })
 }
 
-/// Runs a job behind a progress bar. It also gives the words for how the result was made.
-fn run<T>(job: &Job<T>, options: &Options, console: Console) -> Result<(T, String)> {
-    console.warn(job.warnings());
-    let (started, mut bar) = (Instant::now(), None);
-    let result = job.run(|share| {
-        if !console.quiet && started.elapsed() > PATIENCE {
-            let style = || {
-                ProgressStyle::with_template("{wide_bar} {percent:>3}%, {eta} left")
-                    .unwrap_or_else(|_| ProgressStyle::default_bar())
-            };
-            bar.get_or_insert_with(|| ProgressBar::new(1000).with_style(style())).set_position((1000.0 * share) as u64);
-        }
-        ControlFlow::Continue(())
-    });
-    bar.iter().for_each(ProgressBar::finish_and_clear);
-    let (output, Report { backend, device, fallback, .. }) = result?;
-    console.warn(fallback.map(|reason| format!("{reason}; the job was run again on the CPU")));
-    let method = options.method;
-    let milliseconds = 1e3 * started.elapsed().as_secs_f64();
-    Ok((output, format!(", {method} on {backend} ({device}) in {milliseconds:.1} ms")))
+/// Reads the files that a command takes besides its inputs.
+struct Others {
+    /// `--series` and `--axes` do not apply to them.
+    reading: ReadOptions,
+    console: Console,
+    protected: Protected,
+}
+
+impl Others {
+    fn new(reading: &ReadOptions, console: Console) -> Self {
+        let reading = ReadOptions { threads: reading.threads, ..ReadOptions::default() };
+        Self { reading, console, protected: Protected::default() }
+    }
+
+    fn complete<R: Target>(&mut self, request: &Flags<R>) -> Result<R> {
+        request.complete(|kind, paths| self.value(kind, paths))
+    }
+
+    /// The value of an option that names files.
+    fn value(&mut self, kind: Kind, paths: &[PathBuf]) -> Result<Value> {
+        let path = &paths[0];
+        Ok(match kind {
+            // Only the grid is kept, so the other image is gone before the input is read.
+            Kind::Grid => Value::Grid(self.image(path)?.grid().clone().into()),
+            Kind::Points => {
+                self.protected.add(path.canonicalize());
+                Value::Points(format::read_points(path)?)
+            }
+            Kind::Transform => {
+                let (transform, files) = format::read_transform_tracked(path)?;
+                self.protected.add(files);
+                Value::Transform(transform.into())
+            }
+            _ => Value::Other,
+        })
+    }
+
+    fn image(&mut self, path: &Path) -> Result<Image> {
+        let (image, files) = format::read_tracked(path, &self.reading)?;
+        self.protected.add(files);
+        self.console.warn(image.warnings());
+        Ok(image)
+    }
 }

@@ -1,19 +1,22 @@
 //! The `osculate` command: a thin face on the library.
 
 mod arguments;
+mod batch;
 mod bench;
 mod compare;
 mod demo;
-mod files;
 mod flags;
+mod info;
 mod jobs;
 mod labels;
+mod paths;
+mod progress;
 #[cfg(feature = "service")]
 mod serve;
 
-use crate::base::{ErrorKind, Result};
+use crate::base::{Error, ErrorKind, Result};
 use arguments::{Command, CommandLine};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 use std::fmt::Display;
 use std::io::Write;
 use std::process::ExitCode;
@@ -25,14 +28,15 @@ pub fn run_command() -> ExitCode {
     let console = Console { quiet };
     let result = match command {
         Command::Demo(arguments) => demo::run(&arguments, console),
-        Command::Info(arguments) => files::info(&arguments, console),
-        Command::Convert(arguments) => files::convert(&arguments, console),
+        Command::Info(arguments) => info::run(&arguments, console),
+        Command::Convert(arguments) => jobs::convert(&arguments, console),
         Command::Resample(arguments) => jobs::resample(&arguments, console),
         Command::Slice(arguments) => jobs::slice(&arguments, console),
         Command::Sample(arguments) => jobs::sample(&arguments, console),
-        Command::Repair(arguments) => files::repair(&arguments, console),
+        Command::Repair(arguments) => jobs::repair(&arguments, console),
         Command::Compare(arguments) => compare::run(&arguments, console),
         Command::Bench(arguments) => bench::run(&arguments, console),
+        Command::Completions { shell } => completions(shell),
         #[cfg(feature = "service")]
         Command::Serve(arguments) => serve::run(arguments, console),
     };
@@ -41,10 +45,17 @@ pub fn run_command() -> ExitCode {
         // Whoever reads our output has seen enough.
         Err(error) if error.io_kind() == Some(std::io::ErrorKind::BrokenPipe) => ExitCode::SUCCESS,
         Err(error) => {
-            Console { quiet: false }.say(format_args!("error: {error}"));
+            console.fail(&error);
             ExitCode::from(if error.kind() == ErrorKind::Usage { 2 } else { 1 })
         }
     }
+}
+
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    // The generator would panic at a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut CommandLine::command(), "osculate", &mut script);
+    Ok(std::io::stdout().write_all(&script)?)
 }
 
 /// Results go to standard output, and messages to standard error.
@@ -67,6 +78,10 @@ impl Console {
             // With nowhere to report to, the exit code still tells.
             _ = writeln!(std::io::stderr(), "{message}");
         }
+    }
+
+    fn fail(self, error: &Error) {
+        Self { quiet: false }.say(format_args!("error: {error}"));
     }
 
     /// Warnings are about the result, so `--quiet` does not hide them.

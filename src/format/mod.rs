@@ -3,6 +3,8 @@
 //! A file's content decides how it is read, and its extension how it is written.
 
 mod bytes;
+#[cfg(feature = "cli")]
+mod destination;
 mod images;
 mod info;
 mod options;
@@ -18,6 +20,8 @@ pub use spatial::points::read_points;
 pub use spatial::transform::read_transform;
 
 pub(crate) use bytes::atomic::write_atomic;
+#[cfg(feature = "cli")]
+pub(crate) use destination::check_destination;
 pub(crate) use images::npy;
 #[cfg(feature = "python")]
 pub(crate) use images::shared::axes::axis_letters;

@@ -22,7 +22,7 @@ use std::sync::OnceLock;
 const ONE_JOB: u64 = 128 << 20;
 
 /// More threads than any machine can use.
-const MOST_THREADS: usize = 4096;
+pub(crate) const MOST_THREADS: usize = 4096;
 
 /// How a [`Spline`] is made and evaluated.
 ///

@@ -1,6 +1,7 @@
 //! Images: samples, and the grid that places them.
 
 mod description;
+mod frame;
 mod grid;
 mod metadata;
 #[cfg(feature = "cli")]
@@ -24,7 +25,7 @@ pub(crate) use description::{
 };
 pub(crate) use grid::affine_from_rows;
 pub(crate) use metadata::Metadata;
-#[cfg(any(feature = "python", feature = "service"))]
+#[cfg(feature = "python")]
 pub(crate) use samples::Storage;
 pub(crate) use samples::{Convert, with_dtype, write as write_samples};
 pub(crate) use space::Space;
@@ -54,6 +55,8 @@ pub struct Image {
     samples: Samples,
     metadata: Metadata,
     statistics: Arc<OnceLock<Statistics>>,
+    /// The series that this is one time point of.
+    series: Option<Arc<Image>>,
 }
 
 impl Image {
@@ -71,7 +74,15 @@ impl Image {
             let layout = format!("{x} × {y} × {z} voxels, {channels} channels and {frames} time points");
             return Err(Error::usage("samples", format!("{} samples do not make {layout}", samples.len())));
         }
-        Ok(Self { grid, channels, frames, samples, metadata: Metadata::default(), statistics: Arc::default() })
+        Ok(Self {
+            grid,
+            channels,
+            frames,
+            samples,
+            metadata: Metadata::default(),
+            statistics: Arc::default(),
+            series: None,
+        })
     }
 
     /// Says that the last channel is opacity, so that hidden colours do not bleed into visible ones.
@@ -149,6 +160,6 @@ impl Image {
     /// The same grid, layout and metadata round as many other samples.
     pub(crate) fn with_samples(&self, samples: Samples) -> Self {
         debug_assert_eq!(samples.len(), self.samples.len());
-        Self { samples, statistics: Arc::default(), ..self.clone() }
+        Self { samples, statistics: Arc::default(), series: None, ..self.clone() }
     }
 }

@@ -73,7 +73,7 @@ impl std::str::FromStr for Window {
 impl Image {
     /// The file's own window, or else one that spans all but the darkest and brightest 0.5% of the values.
     pub fn window(&self) -> Window {
-        self.metadata.window.unwrap_or_else(|| self.robust_window())
+        self.metadata.window.unwrap_or_else(|| self.whole().robust_window())
     }
 
     fn robust_window(&self) -> Window {

@@ -72,11 +72,27 @@ macro_rules! default_targets {
     )+};
 }
 
-default_targets!(Levels, Options, ReadOptions, Resample, Slice);
+default_targets!(Frame, Levels, Options, ReadOptions, Resample, Slice);
 
 impl Target for Sample {
     fn unset() -> Self {
         Self::new(Vec::<[f64; 3]>::new())
+    }
+}
+
+/// Which of an image's time points are wanted.
+#[derive(Clone, Default)]
+pub(crate) struct Frame {
+    /// All by default.
+    pub frame: Option<usize>,
+}
+
+impl Frame {
+    pub fn of(&self, image: Image) -> Result<Image> {
+        match self.frame {
+            Some(index) => image.frame(index),
+            None => Ok(image),
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use super::value::{Fault, Kind, Parsed, Value};
 use crate::backend::Backend;
 use crate::base::memory;
+use crate::front::MOST_THREADS;
 use crate::image::{DType, Grid, Points, Transform, Window};
 use crate::plan::{Align, Combine, Orientation, Plane};
 use crate::spline::{Edge, Method};
@@ -259,7 +260,10 @@ impl Parse for Threads {
     }
 
     fn from_text(text: &str) -> Parsed<Self> {
-        text.trim().parse().ok().filter(|&count| count > 0).map(Self).ok_or(Fault::Wanted(Self::WANTED))
+        match text.trim().parse() {
+            Ok(count @ 1..=MOST_THREADS) => Ok(Self(count)),
+            _ => Err(Fault::Refused(format!("threads must be from 1 to {MOST_THREADS}"))),
+        }
     }
 
     fn from_typed(value: Value) -> Parsed<Self> {

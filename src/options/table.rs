@@ -1,7 +1,7 @@
 //! The options. `CONTRIBUTING.md` says how to add one.
 
 use super::parse::{Bytes, Parse, Threads};
-use super::{Declaration, Levels};
+use super::{Declaration, Frame, Levels};
 use crate::backend::Backend;
 use crate::format::ReadOptions;
 use crate::front::Options;
@@ -183,6 +183,7 @@ fn reading() -> Vec<Declaration> {
             .shown_as("tzyxc")
             .help("What the axes of a .npy array are, in letters from tzyxc")
             .by_default("yx, zyx or tzyx"),
+        option!(frame: usize, for Frame).shown_as("N").help("Only this time point, counted from 0"),
         option!(threads: Threads, for ReadOptions, Options)
             .shown_as("N")
             .help("Threads to use")

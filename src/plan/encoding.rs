@@ -57,7 +57,8 @@ impl Encoding {
         if definition.may_have_holes() {
             image.statistics_with(threads);
         }
-        let fill = options.fill.unwrap_or_else(|| if filled { image.statistics_with(threads).minimum } else { 0.0 });
+        let fill =
+            options.fill.unwrap_or_else(|| if filled { image.whole().statistics_with(threads).minimum } else { 0.0 });
         let clamp = (options.clamp && !definition.method.is_exact()).then(|| {
             let (low, high) = image.statistics_with(threads).range;
             // A histospline's voxel that overhangs a face is partly fill, and cutting that off would change the total.

@@ -5,7 +5,7 @@ use super::fields::Fields;
 use super::layout::Layout;
 use crate::format::{self, Format, ReadOptions, WriteOptions};
 use crate::image::Image;
-use crate::options::Levels;
+use crate::options::{Frame, Levels};
 use pyo3::prelude::*;
 use std::path::PathBuf;
 
@@ -20,7 +20,8 @@ fn parts(image: Image) -> Parts {
 #[pyfunction]
 pub(super) fn read(py: Python<'_>, path: PathBuf, fields: Fields) -> PyResult<Parts> {
     let options: ReadOptions = fields.request()?;
-    Ok(py.detach(|| crate::format::read_with(path, &options).map(parts))?)
+    let frame: Frame = fields.request()?;
+    Ok(py.detach(|| frame.of(format::read_with(path, &options)?).map(parts))?)
 }
 
 /// Gives a warning if the format cannot record all of the geometry.
@@ -32,7 +33,7 @@ pub(super) fn write(
     path: PathBuf,
     fields: Fields,
 ) -> PyResult<Vec<String>> {
-    let image = layout.image(array)?;
+    let image = fields.request::<Frame>()?.of(layout.image(array)?)?;
     let format = Format::from_path(&path)?;
     let levels: Levels = fields.request()?;
     let options = WriteOptions { threads: fields.parsed("threads")? };

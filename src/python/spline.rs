@@ -6,6 +6,7 @@ use super::layout::Layout;
 use super::ndimage;
 use crate::front::{Job, Options, Request};
 use crate::image::{Image, with_dtype};
+use crate::options::Frame;
 use crate::plan::{Resample, Sample, Slice};
 use crate::spline::Scheme;
 use pyo3::prelude::*;
@@ -23,9 +24,11 @@ pub(super) struct Spline(crate::front::Spline);
 impl Spline {
     #[new]
     fn new(array: Array, layout: &Layout, fields: Fields, derivatives: Vec<([usize; 3], Array)>) -> PyResult<Self> {
-        let mut spline = crate::front::Spline::new(layout.image(array)?, &fields.request()?)?;
+        let image = layout.image(array)?;
+        let frame: Frame = fields.request()?;
+        let mut spline = crate::front::Spline::new(frame.of(image)?, &fields.request()?)?;
         for (order, values) in derivatives {
-            spline = spline.with_derivative(order, values)?;
+            spline = spline.with_derivative(order, frame.of(layout.image(values)?)?.into_samples())?;
         }
         Ok(Self(spline))
     }

@@ -5,13 +5,13 @@ use crate::support::corpus;
 use osculate::{DType, Grid, Image};
 use std::path::Path;
 
-struct Outcome {
-    code: i32,
-    printed: String,
-    said: String,
+pub struct Outcome {
+    pub code: i32,
+    pub printed: String,
+    pub said: String,
 }
 
-fn run(folder: &Path, line: &str) -> Outcome {
+pub fn run(folder: &Path, line: &str) -> Outcome {
     let output = std::process::Command::new(env!("CARGO_BIN_EXE_osculate"))
         .current_dir(folder)
         .args(line.split(' '))
@@ -25,7 +25,7 @@ fn run(folder: &Path, line: &str) -> Outcome {
 }
 
 #[track_caller]
-fn done(folder: &Path, line: &str) -> Outcome {
+pub fn done(folder: &Path, line: &str) -> Outcome {
     let outcome = run(folder, line);
     assert_eq!(outcome.code, 0, "{line}: {}", outcome.said);
     outcome
@@ -44,7 +44,7 @@ fn workplace() -> tempfile::TempDir {
     folder
 }
 
-fn read(folder: &Path, name: &str) -> Image {
+pub fn read(folder: &Path, name: &str) -> Image {
     osculate::read(folder.join(name)).unwrap()
 }
 

@@ -1,6 +1,8 @@
 //! All integration tests, in one binary so that the crate is linked once.
 
 #[cfg(feature = "cli")]
+mod batch;
+#[cfg(feature = "cli")]
 mod command;
 mod dicom;
 mod engine;

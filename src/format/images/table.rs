@@ -128,9 +128,9 @@ pub(crate) fn check(format: Format, grid: &Grid, channels: usize, frames: usize,
         Format::Png | Format::Jpeg if z > 1 => refuse(format!(
             "holds one 2-D picture, not a volume of {z} slices; cut one with `osculate slice INPUT OUTPUT --plane axial`"
         )),
-        Format::Png | Format::Jpeg if frames > 1 => {
-            refuse(format!("holds one 2-D picture, not {frames} time points; write .tif, .nii.gz or .npy"))
-        }
+        Format::Png | Format::Jpeg if frames > 1 => refuse(format!(
+            "holds one 2-D picture, not {frames} time points; pick one with --frame, or write .tif, .nii.gz or .npy"
+        )),
         Format::Png if channels > 4 => refuse(format!("holds up to 4 channels, not {channels}; write .tif or .npy")),
         Format::Jpeg if channels != 1 && channels != 3 => {
             refuse(format!("holds grey or RGB with no alpha, not {channels} channels; write .png or .tif"))

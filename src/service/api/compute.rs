@@ -10,7 +10,7 @@ use crate::base::parallel::threads;
 use crate::base::{ErrorKind, Result, memory};
 use crate::format::{self, Format, WriteOptions, npy};
 use crate::front::{Job, Options, Spline};
-use crate::image::{Image, Samples, Storage};
+use crate::image::Image;
 use crate::plan::Slice;
 use crate::service::Service;
 use crate::service::capacity::budget::{Pace, Turn, Variant};
@@ -98,9 +98,6 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
     let loaded = (lane != Lane::Quick).then(|| catalog.load(id, cancel)).transpose()?;
     let turn = budget.turn(if lane == Lane::Long { Pace::Long } else { Pace::Short });
     let Some(volume) = loaded.or_else(|| budget.volume(id)) else { return Ok(Outcome::MoveTo(Lane::Reading)) };
-    if let Some(frame) = frame.filter(|&frame| frame >= volume.frames()) {
-        return Err(Problem::bad("frame", format!("frame {frame} is past the last, {}", volume.frames() - 1)));
-    }
 
     let make = || spline(service, &volume, variant, lane);
     let (spline, scratch) = match lane {
@@ -108,18 +105,14 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
         _ => (budget.spline((id, variant), make)?, 0),
     };
     let run = Run { service, turn, lane, cancel, scratch, variant, asked_for_device: backend.is_some() };
-    // What the whole volume would have, so that a time point is the same alone as among the others.
-    let fill = frame.map(|_| volume.statistics().minimum);
     let made = match work {
         Work::Slice { mut request, format } => {
             request.window = format.window_for(&volume, request.dtype, request.window);
-            request.fill = request.fill.or(fill);
             let blame = if request.size.is_some() { "size" } else { "spacing" };
             run.image(&spline.prepare(&*request)?, spline.image(), format, planes(&request, &volume), blame)?
         }
         Work::Resample { mut request, format, .. } => {
             request.window = format.window_for(&volume, request.dtype, request.window);
-            request.fill = request.fill.or(fill);
             let sizing = [
                 ("scale", request.scale.is_some()),
                 ("size", request.size.is_some()),
@@ -128,8 +121,7 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
             let blame = sizing.into_iter().find(|choice| choice.1).map_or("spacing", |choice| choice.0);
             run.image(&spline.prepare(&*request)?, spline.image(), format, 1.0, blame)?
         }
-        Work::Sample { mut request, binary } => {
-            request.fill = request.fill.or(fill);
+        Work::Sample { request, binary } => {
             let job = spline.prepare(&request)?;
             let size =
                 Size { each: if binary { job.dtype().size() } else { JSON_BYTES }, planes: 1.0, blame: "points" };
@@ -160,7 +152,7 @@ fn bring_others(service: &Service, work: &mut Work, cancel: &Cancel) -> Answer<V
 /// A spline for a lane, and the most bytes that its bricks and scratch may take.
 fn spline(service: &Service, volume: &Image, variant: Variant, lane: Lane) -> Result<(Spline, u64)> {
     let Variant { method, edge, backend, frame } = variant;
-    let image = frame.map_or_else(|| Ok(volume.clone()), |frame| time_point(volume, frame))?;
+    let image = frame.map_or_else(|| Ok(volume.clone()), |frame| volume.frame(frame))?;
     let (samples, threads) = (image.samples().len() as u64, threads(service.config.reading.threads));
     // Two methods can stand side by side, and leave some room for outputs.
     let spare = service.budget.total.saturating_sub(volume.samples().as_bytes().len() as u64);
@@ -179,21 +171,6 @@ fn spline(service: &Service, volume: &Image, variant: Variant, lane: Lane) -> Re
     };
     let spline = Spline::new(image, &Options { method, edge, backend, threads: Some(threads), memory: Some(memory) })?;
     Ok((if lane == Lane::Long { spline.for_one_job() } else { spline }, bytes))
-}
-
-/// One time point, which shares the volume's samples.
-fn time_point(volume: &Image, frame: usize) -> Result<Image> {
-    struct Part(Samples, std::ops::Range<usize>);
-    impl Storage for Part {
-        fn bytes(&self) -> &[u8] {
-            &self.0.as_bytes()[self.1.clone()]
-        }
-    }
-    let (all, mut metadata) = (volume.samples().clone(), volume.metadata().clone());
-    metadata.become_frame(frame);
-    let len = all.as_bytes().len() / volume.frames();
-    let samples = Samples::from_storage(all.dtype(), Arc::new(Part(all, frame * len..(frame + 1) * len)));
-    Ok(Image::with_layout(volume.grid().clone(), volume.channels(), 1, samples)?.with_metadata(metadata))
 }
 
 /// About how many planes a slab has.

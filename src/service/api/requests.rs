@@ -5,7 +5,7 @@ use super::references::Reference;
 use crate::backend::Backend;
 use crate::format::{Format, ReadOptions};
 use crate::front::Options;
-use crate::options::{Declaration, Fault, Parse, Parsed};
+use crate::options::{Declaration, Fault, Frame, Parse, Parsed};
 use crate::plan::{Resample, Sample, Slice};
 use crate::spline::{Edge, Method};
 use serde_json::{Value as Json, json};
@@ -42,7 +42,7 @@ impl Order {
     fn around(work: Work, given: &mut Parameters) -> Self {
         let names_backend = given.has("backend");
         let Options { method, edge, backend, .. } = given.request();
-        let frame = given.take("frame", "Only this time point, counted from 0.");
+        let Frame { frame } = given.request();
         Self { method, edge, backend: names_backend.then_some(backend), frame, work }
     }
 

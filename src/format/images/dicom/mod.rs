@@ -15,4 +15,4 @@ pub use read::{Series, list_series};
 
 pub(in crate::format) use header::parse::is_dicom;
 pub(in crate::format) use read::read;
-pub(crate) use write::{check, write_file, write_series};
+pub(crate) use write::{check, check_series_folder, write_file, write_series};

@@ -77,7 +77,7 @@ pub(crate) fn write_series(image: &Image, folder: &Path, threads: usize) -> Resu
 }
 
 /// Refuses a folder that has files in it, and tells whether it exists. It is quick, so call it before a long job too.
-fn check_series_folder(folder: &Path) -> Result<bool> {
+pub(crate) fn check_series_folder(folder: &Path) -> Result<bool> {
     let entries = match fs::read_dir(folder) {
         Err(error) if error.kind() == std::io::ErrorKind::NotFound => return Ok(false),
         entries => entries?,
