@@ -163,7 +163,7 @@ impl Spline {
         let (mut definition, values) = (self.main.definition.clone(), values.into());
         let (image, method) = (&definition.image, definition.method);
         let held = if let Scheme::Hermite { values, .. } = method.scheme() { values } else { 1 };
-        let highest = if method.is_separable() {
+        let highest = if method.is_tensor_product() {
             order.into_iter().max().unwrap_or(0)
         } else {
             order.into_iter().fold(0, usize::saturating_add)

@@ -8,7 +8,6 @@ use crate::front::{Job, Options, Request};
 use crate::image::{Image, with_dtype};
 use crate::options::Frame;
 use crate::plan::{Resample, Sample, Slice};
-use crate::spline::Scheme;
 use pyo3::prelude::*;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -103,17 +102,5 @@ fn run<T>(job: &Job<T>, allocate: &Bound<'_, PyAny>) -> PyResult<(Array, Vec<Str
 pub(super) fn halo(fields: Fields, width: f64) -> PyResult<usize> {
     let options = fields.request::<Options>()?;
     options.method.check(options.edge)?;
-    let scheme = options.method.scheme();
-    // The solved splines have no end, but at these distances a sample's weight is below 1e-7.
-    let nodal = match scheme {
-        Scheme::Hermite { values: 1, .. } => 0,
-        Scheme::Hermite { .. } => crate::spline::DERIVATIVE_RADIUS,
-        Scheme::Bspline { degree: 5 } => 19,
-        Scheme::Bspline { .. } | Scheme::Quadratic { .. } => 13,
-    };
-    let filter = if width > 1.0 && !options.method.is_exact() { crate::spline::LOWPASS_RADIUS * width } else { 0.0 };
-    // A window that slides inward at a face reaches its whole length.
-    let window =
-        if options.edge == crate::spline::Edge::Mirror { scheme.window().div_ceil(2) } else { scheme.window() };
-    Ok((filter.ceil() as usize).saturating_add(window + nodal))
+    Ok(options.method.halo(options.edge, width))
 }

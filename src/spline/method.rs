@@ -1,8 +1,11 @@
-//! The methods, as users name them and as one axis sees them.
+//! The methods, and the one table that says what each is.
 
+use super::derivative;
+use super::scheme::Scheme;
 use crate::base::keyword::keywords;
 use crate::base::{Error, Result};
 use std::fmt;
+use std::mem::discriminant;
 
 /// A label must outweigh another by this much to win, so that rounding cannot break a tie differently on each backend.
 pub(crate) const LABEL_MARGIN: f64 = 1e-5;
@@ -67,19 +70,6 @@ keywords! {
 }
 
 impl Method {
-    const NAMED: [(&str, Self); 10] = [
-        ("nearest", Self::Nearest),
-        ("linear", Self::Linear),
-        ("hermite3", Self::Hermite3),
-        ("hermite5", Self::Hermite5),
-        ("biquadratic", Self::Biquadratic),
-        ("histospline", Self::Histospline),
-        ("label", Self::Label),
-        ("bspline3", Self::Bspline3),
-        ("bspline5", Self::Bspline5),
-        ("triangle", Self::Triangle),
-    ];
-
     /// Refuses parameters that are out of range, and an edge rule that the method cannot bear.
     pub(crate) fn check(self, edge: Edge) -> Result<()> {
         match self {
@@ -102,30 +92,51 @@ impl Method {
         }
     }
 
-    /// Whether outputs are copies of samples.
-    pub(crate) fn is_exact(self) -> bool {
-        matches!(self, Self::Nearest | Self::Label)
-    }
-
-    /// Whether the method is a plain tensor product of linear maps, which can be applied one axis at a time.
-    pub(crate) fn is_separable(self) -> bool {
-        !matches!(self, Self::Nearest | Self::Label | Self::Reduced(_) | Self::Triangle)
+    /// Its line in the table.
+    pub(crate) fn entry(self) -> &'static MethodEntry {
+        let is_own = |entry: &&MethodEntry| discriminant(&entry.method) == discriminant(&self);
+        METHODS.iter().find(is_own).expect("every method has a line in the table")
     }
 
     pub(crate) fn scheme(self) -> Scheme {
-        let hermite = |window: u8, values: u8| Scheme::Hermite { window: window.into(), values: values.into() };
         match self {
-            Self::Nearest => hermite(1, 1),
-            Self::Linear | Self::Label => hermite(2, 1),
-            Self::Hermite3 => hermite(2, 2),
-            Self::Hermite5 | Self::Triangle => hermite(2, 3),
-            Self::Hermite { window, values } => hermite(window, values),
-            Self::Reduced(order) => hermite(2, order),
-            Self::Biquadratic => Scheme::Quadratic { means: false },
-            Self::Histospline => Scheme::Quadratic { means: true },
-            Self::Bspline3 => Scheme::Bspline { degree: 3 },
-            Self::Bspline5 => Scheme::Bspline { degree: 5 },
+            Self::Hermite { window, values } => hermite(window.into(), values.into()),
+            Self::Reduced(order) => hermite(2, order.into()),
+            _ => self.entry().scheme,
         }
+    }
+
+    /// Whether outputs are copies of samples.
+    pub(crate) fn is_exact(self) -> bool {
+        self.entry().blend == Blend::Copy
+    }
+
+    /// Whether the weights in a window are products of one weight for each axis.
+    pub(crate) fn is_tensor_product(self) -> bool {
+        self.entry().blend == Blend::TensorProduct
+    }
+
+    /// Whether outputs are weighted sums of the samples, with weights that do not depend on them.
+    pub(crate) fn is_linear(self) -> bool {
+        self.entry().linearity == Linearity::Linear
+    }
+
+    /// Whether the method can be applied one axis at a time.
+    pub(crate) fn is_separable(self) -> bool {
+        self.is_tensor_product() && self.is_linear()
+    }
+
+    /// How many voxels from a position a sample can be and still bear on the value there, when the input is filtered
+    /// for output voxels `width` wide.
+    #[cfg(any(feature = "python", test))]
+    pub(crate) fn halo(self, edge: Edge, width: f64) -> usize {
+        let scheme = self.scheme();
+        let filter = if width > 1.0 && !self.is_exact() { super::lowpass::RADIUS * width } else { 0.0 };
+        // A window that slides inward at a face reaches its whole length.
+        let window = if edge == Edge::Mirror { scheme.window().div_ceil(2) } else { scheme.window() };
+        let holds_only_samples = matches!(scheme, Scheme::Hermite { values: 1, .. });
+        let nodal = if holds_only_samples { 0 } else { self.entry().nodal_halo };
+        (filter.ceil() as usize).saturating_add(window + nodal)
     }
 }
 
@@ -134,7 +145,7 @@ impl fmt::Display for Method {
         match self {
             Self::Hermite { window, values } => f.pad(&format!("hermite:{window}x{values}")),
             Self::Reduced(order) => f.pad(&format!("reduced:{order}")),
-            _ => f.pad(Self::NAMED.iter().find(|(_, method)| method == self).map_or("", |(name, _)| name)),
+            _ => f.pad(self.entry().name),
         }
     }
 }
@@ -144,76 +155,204 @@ impl std::str::FromStr for Method {
 
     fn from_str(text: &str) -> Result<Self> {
         let word = text.trim().to_ascii_lowercase();
-        let named = || Self::NAMED.iter().find(|(name, _)| *name == word).map(|(_, method)| *method);
+        let named = || METHODS.iter().find(|entry| entry.name == word && !entry.is_family()).map(|entry| entry.method);
         let reduced = || word.strip_prefix("reduced:")?.parse().ok().map(Self::Reduced);
         let hermite = || {
             let (window, values) = word.strip_prefix("hermite:")?.split_once('x')?;
             Some(Self::Hermite { window: window.parse().ok()?, values: values.parse().ok()? })
         };
         let method = named().or_else(reduced).or_else(hermite).ok_or_else(|| {
-            let names = Self::NAMED.map(|(name, _)| name).join(", ");
-            Error::usage("method", format!("unknown method {text:?}; choose from {names}, hermite:WxN, reduced:K"))
+            let names = Vec::from_iter(METHODS.iter().map(|entry| entry.name)).join(", ");
+            Error::usage("method", format!("unknown method {text:?}; choose from {names}"))
         })?;
         method.check(Edge::Mirror).map(|()| method)
     }
 }
 
-/// A method along one axis.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Scheme {
-    /// A node holds the sample and its derivatives.
-    Hermite { window: usize, values: usize },
-    /// A node holds the knot value on its cell's low edge, then the sample: a centre value, or with `means` a mean.
-    Quadratic { means: bool },
-    /// A node holds one coefficient.
-    Bspline { degree: usize },
+/// A line of [`METHODS`].
+pub(crate) struct MethodEntry {
+    /// As users write it. Capitals after a colon stand for numbers.
+    pub name: &'static str,
+    /// A phrase for lists of the methods.
+    pub help: &'static str,
+    /// For a family, a typical member.
+    pub method: Method,
+    /// That method's window and nodal values.
+    scheme: Scheme,
+    blend: Blend,
+    linearity: Linearity,
+    /// How many nodes away a sample bears on a nodal value. A solved spline has no such bound, but beyond this one a
+    /// sample's weight is below 1e-7.
+    #[cfg_attr(not(any(feature = "python", test)), expect(dead_code, reason = "only Dask's chunks need a halo"))]
+    nodal_halo: usize,
 }
 
-impl Scheme {
-    /// The z axis of a 2-D image.
-    pub const CONSTANT: Self = Self::Hermite { window: 1, values: 1 };
+impl MethodEntry {
+    /// Whether the name has places for numbers.
+    pub fn is_family(&self) -> bool {
+        self.name.contains(':')
+    }
+}
 
-    /// Values a node: ν.
-    pub fn values(self) -> usize {
-        match self {
-            Self::Hermite { values, .. } => values,
-            Self::Quadratic { .. } => 2,
-            Self::Bspline { .. } => 1,
+/// How the nodal values in a window become one value.
+#[derive(Clone, Copy, PartialEq)]
+enum Blend {
+    /// One of them is picked.
+    Copy,
+    TensorProduct,
+    /// A signed sum of products: see [`Term`](super::Term).
+    SumOfProducts,
+}
+
+/// Whether a method is linear in the samples, or why it is not.
+#[derive(Clone, Copy, PartialEq)]
+enum Linearity {
+    Linear,
+    /// Equal samples pool their weights.
+    Vote,
+}
+
+const fn hermite(window: usize, values: usize) -> Scheme {
+    Scheme::Hermite { window, values }
+}
+
+/// Every method, in the order in which they are listed to users.
+pub(crate) static METHODS: &[MethodEntry] = &[
+    MethodEntry {
+        name: "nearest",
+        help: "the nearest sample, copied exactly",
+        method: Method::Nearest,
+        scheme: hermite(1, 1),
+        blend: Blend::Copy,
+        linearity: Linearity::Linear,
+        nodal_halo: 0,
+    },
+    MethodEntry {
+        name: "linear",
+        help: "linear along each axis; it never overshoots",
+        method: Method::Linear,
+        scheme: hermite(2, 1),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 0,
+    },
+    MethodEntry {
+        name: "hermite3",
+        help: "cubic Hermite patches on the samples and their slopes",
+        method: Method::Hermite3,
+        scheme: hermite(2, 2),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+    MethodEntry {
+        name: "hermite5",
+        help: "quintic Hermite patches, for the finest detail",
+        method: Method::Hermite5,
+        scheme: hermite(2, 3),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+    MethodEntry {
+        name: "biquadratic",
+        help: "the quadratic spline through the voxel centres",
+        method: Method::Biquadratic,
+        scheme: Scheme::Quadratic { means: false },
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 13,
+    },
+    MethodEntry {
+        name: "histospline",
+        help: "takes samples for means over their voxels, and keeps totals",
+        method: Method::Histospline,
+        scheme: Scheme::Quadratic { means: true },
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 13,
+    },
+    MethodEntry {
+        name: "label",
+        help: "for label maps: the label with the greatest linear weight",
+        method: Method::Label,
+        scheme: hermite(2, 1),
+        blend: Blend::Copy,
+        linearity: Linearity::Vote,
+        nodal_halo: 0,
+    },
+    MethodEntry {
+        name: "bspline3",
+        help: "the cubic B-spline of SciPy and ITK",
+        method: Method::Bspline3,
+        scheme: Scheme::Bspline { degree: 3 },
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 13,
+    },
+    MethodEntry {
+        name: "bspline5",
+        help: "the quintic B-spline of SciPy and ITK",
+        method: Method::Bspline5,
+        scheme: Scheme::Bspline { degree: 5 },
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 19,
+    },
+    MethodEntry {
+        name: "triangle",
+        help: "Salzer's quintic on two triangles a cell, for 2-D images",
+        method: Method::Triangle,
+        scheme: hermite(2, 3),
+        blend: Blend::SumOfProducts,
+        linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+    MethodEntry {
+        name: "hermite:WxN",
+        help: "Hermite patches on W nodes (2 to 6) with N values each (1 to 4)",
+        method: Method::Hermite { window: 4, values: 2 },
+        scheme: hermite(4, 2),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+    MethodEntry {
+        name: "reduced:K",
+        help: "Hermite patches on the derivatives of total order below K (2 to 4)",
+        method: Method::Reduced(3),
+        scheme: hermite(2, 3),
+        blend: Blend::SumOfProducts,
+        linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_line_of_the_table_is_found_by_its_name() {
+        for entry in METHODS {
+            assert_eq!(entry.method.entry().name, entry.name);
+            assert_eq!(entry.method.scheme(), entry.scheme, "{}", entry.name);
+            assert_eq!(entry.method.to_string().parse::<Method>().unwrap(), entry.method);
+            assert_eq!(entry.name.parse::<Method>().is_err(), entry.is_family());
         }
     }
 
-    /// Nodes in a window.
-    pub fn window(self) -> usize {
-        match self {
-            Self::Hermite { window, .. } => window,
-            Self::Quadratic { .. } => 2,
-            Self::Bspline { degree } => degree + 1,
-        }
-    }
-
-    /// Nodal values that a position weighs. They are consecutive.
-    pub fn taps(self) -> usize {
-        match self {
-            Self::Quadratic { .. } => 3,
-            _ => self.window() * self.values(),
-        }
-    }
-
-    /// Whether the pieces are the voxels' cells, rather than the intervals between their centres.
-    pub fn is_centered(self) -> bool {
-        matches!(self, Self::Quadratic { .. }) || self.window() % 2 == 1
-    }
-
-    /// Nodes added beyond each end.
-    pub fn ghosts(self) -> usize {
-        if matches!(self, Self::Quadratic { .. }) { 0 } else { self.window() / 2 }
-    }
-
-    /// Wider Hermite windows multiply noise at a face more than tenfold along each axis.
-    pub fn can_extrapolate(self) -> bool {
-        match self {
-            Self::Hermite { window, values } => window == 2 || window * values <= 4 || (window, values) == (3, 2),
-            _ => true,
+    #[test]
+    fn no_sample_beyond_the_halo_bears_on_a_value() {
+        use crate::spline::{Axis, Line};
+        let nodes = Vec::from_iter((0..101).map(f64::from));
+        for entry in METHODS.iter().filter(|entry| entry.blend == Blend::TensorProduct) {
+            let axis = Axis::new(entry.method, Line::new(&nodes, entry.scheme, Edge::Mirror, None, false).unwrap());
+            let halo = entry.method.halo(Edge::Mirror, 1.0) as f64;
+            for position in [50.01, 50.49, 50.99] {
+                let samples = axis.values_at(&[position]).after(&axis.nodal).reach(0..1);
+                assert!(samples.clone().all(|sample| (sample as f64 - position).abs() <= halo), "{}", entry.name);
+            }
         }
     }
 }

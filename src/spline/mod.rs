@@ -14,6 +14,7 @@ mod lowpass;
 mod method;
 mod model;
 mod patch;
+mod scheme;
 
 pub use method::{Edge, Method};
 
@@ -24,9 +25,8 @@ pub(crate) use band::{Band, Row};
 pub(crate) use derivative::{RADIUS as DERIVATIVE_RADIUS, even_filter};
 pub(crate) use layout::{Form, Layout};
 pub(crate) use line::{Line, Piece, Run, TIE};
-#[cfg(feature = "python")]
-pub(crate) use lowpass::RADIUS as LOWPASS_RADIUS;
 pub(crate) use lowpass::lowpass;
-pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, Scheme};
+pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, METHODS};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;
+pub(crate) use scheme::Scheme;
