@@ -1,7 +1,7 @@
 //! One spline with all that the backends keep for it, and the choice of backend for each plan.
 
 use super::sink::Sink;
-use super::{Backend, InstructionSet, Monitor, Task, cpu, gpu, reference};
+use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, reference};
 use crate::base::parallel::lock;
 use crate::base::{Error, ErrorKind, Result};
 use crate::plan::{Encoding, Map, Plan};
@@ -105,7 +105,7 @@ impl Engine {
         cpu::run(task, monitor, || match self.cpu.get() {
             Some(cache) => Ok(cache),
             None => {
-                let builder = cpu::Builder::new(
+                let builder = bricks::Builder::new(
                     Model::new(definition.clone(), settings.slots(definition, false, settings.memory))?,
                     settings.simd.level,
                 );

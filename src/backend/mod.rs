@@ -1,8 +1,11 @@
 //! The three backends, which carry out plans: SIMD code, compute shaders, and plain f64.
 
+mod bricks;
 mod cpu;
 mod engine;
 mod gpu;
+mod outside;
+mod passes;
 mod reference;
 mod simd;
 mod sink;

@@ -8,6 +8,9 @@ use std::marker::PhantomData;
 /// Kernels work on this many values at once, whatever the machine's vectors hold.
 pub(super) const LANES: usize = 16;
 
+/// In bytes.
+pub(super) const CACHE_LINE: usize = 64;
+
 /// A quarter of a vector. Shuffles that stay within these are cheap on every processor, and others are not.
 pub(super) type Block = [f32; 4];
 
@@ -65,16 +68,13 @@ impl InstructionSet {
 
     /// The best, or the one that `OSCULATE_SIMD` names.
     pub fn chosen() -> Result<Self> {
-        let (available, wanted) = (Self::available(), std::env::var("OSCULATE_SIMD").unwrap_or_default());
-        available.iter().copied().find(|set| wanted.is_empty() || set.name.eq_ignore_ascii_case(&wanted)).ok_or_else(
-            || {
-                let names: Vec<_> = available.iter().map(|set| set.name).collect();
-                Error::usage(
-                    "backend",
-                    format!("OSCULATE_SIMD is {wanted:?}, but this machine has {}", names.join(", ")),
-                )
-            },
-        )
+        let available = Self::available();
+        let wanted = std::env::var("OSCULATE_SIMD").unwrap_or_default();
+        let is_wanted = |set: &Self| wanted.is_empty() || set.name.eq_ignore_ascii_case(&wanted);
+        available.iter().copied().find(is_wanted).ok_or_else(|| {
+            let names = Vec::from_iter(available.iter().map(|set| set.name)).join(", ");
+            Error::usage("backend", format!("OSCULATE_SIMD is {wanted:?}, but this machine has {names}"))
+        })
     }
 }
 
@@ -88,28 +88,34 @@ pub(super) fn from_blocks<S: Simd>(simd: S, [a, b, c, d]: [&Block; 4]) -> f32x16
 #[inline(always)]
 pub(super) fn to_blocks<S: Simd>(vector: f32x16<S>) -> [f32x4<S>; 4] {
     let (low, high) = vector.split();
-    let ((a, b), (c, d)) = (low.split(), high.split());
+    let (a, b) = low.split();
+    let (c, d) = high.split();
     [a, b, c, d]
 }
 
 /// Within each block: the low halves of `a` and `b` interleaved, and likewise the high ones.
 #[inline(always)]
 pub(super) fn zip_blocks<S: Simd>(a: f32x16<S>, b: f32x16<S>) -> (f32x16<S>, f32x16<S>) {
-    let simd = a.token();
     #[cfg(target_arch = "x86_64")]
-    if let Some([low, high]) = x86::zip_blocks(simd.level(), a.to_array(), b.to_array()) {
-        return (f32x16::load_array(simd, low), f32x16::load_array(simd, high));
+    if let Some([low, high]) = x86::zip_blocks(a.token().level(), a.to_array(), b.to_array()) {
+        return (f32x16::load_array(a.token(), low), f32x16::load_array(a.token(), high));
     }
-    let (a, b) = (to_blocks(a), to_blocks(b));
-    let [a, b, c, d] = [a[0].interleave(b[0]), a[1].interleave(b[1]), a[2].interleave(b[2]), a[3].interleave(b[3])];
-    (a.0.combine(b.0).combine(c.0.combine(d.0)), a.1.combine(b.1).combine(c.1.combine(d.1)))
+    let a = to_blocks(a);
+    let b = to_blocks(b);
+    let (low0, high0) = a[0].interleave(b[0]);
+    let (low1, high1) = a[1].interleave(b[1]);
+    let (low2, high2) = a[2].interleave(b[2]);
+    let (low3, high3) = a[3].interleave(b[3]);
+    (low0.combine(low1).combine(low2.combine(low3)), high0.combine(high1).combine(high2.combine(high3)))
 }
 
 /// Transposes the 4 × 4 square that the vectors have in each block.
 #[inline(always)]
 pub(super) fn transpose_blocks<S: Simd>([a, b, c, d]: [f32x16<S>; 4]) -> [f32x16<S>; 4] {
-    let (left, right) = (zip_blocks(a, c), zip_blocks(b, d));
-    let ((first, second), (third, fourth)) = (zip_blocks(left.0, right.0), zip_blocks(left.1, right.1));
+    let (ac_low, ac_high) = zip_blocks(a, c);
+    let (bd_low, bd_high) = zip_blocks(b, d);
+    let (first, second) = zip_blocks(ac_low, bd_low);
+    let (third, fourth) = zip_blocks(ac_high, bd_high);
     [first, second, third, fourth]
 }
 
@@ -149,37 +155,43 @@ pub(super) fn opaque<T>(mut address: *const T) -> *const T {
 
 /// Sets `out[i..i + 16]` to `vector(i)` all along `out`, which is no shorter than that.
 ///
-/// With `bypass` the stores go round the caches where the machine can do so, which spares reading what they replace.
+/// With `non_temporal` the stores skip the caches where the machine can do so, which spares reading what they replace.
 #[inline(always)]
+#[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables, reason = "only x86 has non-temporal stores here"))]
 pub(super) fn generate<S: Simd, T: Pod>(
     simd: S,
     out: &mut [T],
-    bypass: Option<&Bypass>,
+    non_temporal: Option<&NonTemporal>,
     vector: impl Fn(usize) -> [T; LANES],
 ) {
+    assert!(out.len() >= LANES);
     #[cfg(target_arch = "x86_64")]
-    if let (Some(bypass), Some(avx2)) = (bypass, simd.level().as_avx2())
-        && size_of::<T>() > 1
+    if let Some(non_temporal) = non_temporal
+        && let Some(avx2) = simd.level().as_avx2()
+        && matches!(size_of::<T>(), 2 | 4)
         && (out.as_ptr().addr() | size_of_val(out)).is_multiple_of(size_of::<i32>())
     {
-        return x86::generate(avx2, bypass, out, vector);
+        // SAFETY: just checked.
+        return unsafe { x86::generate(avx2, non_temporal, out, vector) };
     }
-    let (_, last) = ((simd, bypass), out.len() - LANES);
+    let last = out.len() - LANES;
     for first in (0..out.len().div_ceil(LANES)).map(|index| last.min(index * LANES)) {
         out[first..first + LANES].copy_from_slice(&vector(first));
     }
 }
 
-/// Leave for a thread to store round the caches. Nothing may touch what it has so stored until this is dropped.
-pub(super) struct Bypass(PhantomData<*const ()>);
+/// Leave for a thread to use non-temporal stores. Dropping it is the fence that orders them.
+pub(super) struct NonTemporal(PhantomData<*const ()>);
 
-impl Bypass {
-    pub fn new() -> Self {
+impl NonTemporal {
+    /// # Safety
+    /// Nothing may read or write what has been stored with its leave until it has been dropped.
+    pub unsafe fn new() -> Self {
         Self(PhantomData)
     }
 }
 
-impl Drop for Bypass {
+impl Drop for NonTemporal {
     fn drop(&mut self) {
         #[cfg(target_arch = "x86_64")]
         // SAFETY: every x86-64 processor has this fence.
@@ -192,7 +204,7 @@ impl Drop for Bypass {
 /// What the portable vectors cannot express.
 #[cfg(target_arch = "x86_64")]
 mod x86 {
-    use super::{Bypass, LANES};
+    use super::{LANES, NonTemporal};
     use bytemuck::{Pod, cast, cast_slice};
     use fearless_simd::{Avx2, Level, f32x16, kernel, prelude::*};
     use std::arch::x86_64::*;
@@ -204,7 +216,8 @@ mod x86 {
         kernel!(
             #[inline(always)]
             fn whole(token: Avx512, a: Floats, b: Floats) -> [Floats; 2] {
-                let (a, b) = (f32x16::load_array(token, a).into(), f32x16::load_array(token, b).into());
+                let a = f32x16::load_array(token, a).into();
+                let b = f32x16::load_array(token, b).into();
                 let low: f32x16<_> = _mm512_unpacklo_ps(a, b).simd_into(token);
                 let high: f32x16<_> = _mm512_unpackhi_ps(a, b).simd_into(token);
                 [low.to_array(), high.to_array()]
@@ -213,7 +226,8 @@ mod x86 {
         kernel!(
             #[inline(always)]
             fn halves(_token: Avx2, a: Floats, b: Floats) -> [Floats; 2] {
-                let ([a0, a1], [b0, b1]): ([__m256; 2], [__m256; 2]) = (cast(a), cast(b));
+                let [a0, a1]: [__m256; 2] = cast(a);
+                let [b0, b1]: [__m256; 2] = cast(b);
                 let low = [_mm256_unpacklo_ps(a0, b0), _mm256_unpacklo_ps(a1, b1)];
                 let high = [_mm256_unpackhi_ps(a0, b0), _mm256_unpackhi_ps(a1, b1)];
                 [cast(low), cast(high)]
@@ -226,14 +240,17 @@ mod x86 {
         }
     }
 
-    /// `out` is whole aligned words, and its elements have at least two bytes.
+    /// # Safety
+    /// `out` is whole aligned words. It has at least [`LANES`] elements, of two or four bytes each.
     #[inline(always)]
-    pub fn generate<T: Pod>(_: Avx2, _: &Bypass, out: &mut [T], vector: impl Fn(usize) -> [T; LANES]) {
-        let (len, start) = (out.len(), out.as_mut_ptr());
+    pub unsafe fn generate<T: Pod>(_: Avx2, _: &NonTemporal, out: &mut [T], vector: impl Fn(usize) -> [T; LANES]) {
+        let len = out.len();
+        let start = out.as_mut_ptr();
+        // Whole aligned vectors lie between these.
         let head = start.addr().wrapping_neg() % size_of::<__m256i>() / size_of::<T>();
         let tail = head + (len - head) / LANES * LANES;
-        // SAFETY: the token vouches for the instructions, and the `Bypass` for a fence after them. All stores are
-        // inside `out` and aligned. The ends go round the caches too, or each would wait for its line.
+        // SAFETY: the token vouches for the instructions, and the leave for a fence after them. All stores are
+        // inside `out` and aligned. The ends skip the caches too, or each would wait for its line.
         unsafe {
             let words = |first: usize, values: &[T]| {
                 for (index, word) in cast_slice::<T, u8>(values).as_chunks().0.iter().enumerate() {
@@ -265,12 +282,15 @@ mod tests {
     fn fills_a_run_and_nothing_else<T: Pod + PartialEq + From<u8> + std::fmt::Debug>() {
         let number = |index: usize| T::from(index as u8 + 1);
         for (set, start) in InstructionSet::available().into_iter().flat_map(|set| (0..33).map(move |at| (set, at))) {
-            for (len, bypass) in (LANES..70).flat_map(|len| [(len, false), (len, true)]) {
-                let (mut found, mut wanted) = ([T::zeroed(); 128], [T::zeroed(); 128]);
-                let (run, bypass) = (&mut found[start..start + len], bypass.then(Bypass::new));
+            for (len, non_temporal) in (LANES..70).flat_map(|len| [(len, false), (len, true)]) {
+                let mut found = [T::zeroed(); 128];
+                let mut wanted = found;
+                // SAFETY: it is dropped before `found` is read.
+                let non_temporal = non_temporal.then(|| unsafe { NonTemporal::new() });
+                let run = &mut found[start..start + len];
                 let vector = |first: usize| std::array::from_fn(|lane| number(first + lane));
-                dispatch!(set.level, simd => generate(simd, run, bypass.as_ref(), vector));
-                drop(bypass);
+                dispatch!(set.level, simd => generate(simd, run, non_temporal.as_ref(), vector));
+                drop(non_temporal);
                 (0..len).for_each(|index| wanted[start + index] = number(index));
                 assert_eq!(found, wanted, "{} from {start}", set.name);
             }

@@ -1,14 +1,27 @@
-//! The output buffer, as many threads write runs of it at once.
+//! The output buffer, as many threads write parts of it at once.
 
-use super::simd::{LANES, prefetch};
-use crate::image::{Convert, DType, Scalar, with_dtype};
+use super::simd::{CACHE_LINE, LANES, prefetch};
+use crate::image::{Convert, Scalar, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::marker::PhantomData;
+use std::mem::MaybeUninit;
+use std::ops::Range;
 
-/// Encodes values and stores them. A run is a layer, the output index of its first voxel, and a length along x.
-///
-/// Backends must give each voxel of each layer to one thread only.
+/// Bytes beyond which the start of an output has left the caches by the time that its end is written.
+const LAST_LEVEL_CACHE: usize = 24 << 20;
+
+/// Values of one channel that are encoded at once, before they are spread among the other channels'.
+const INTERLEAVED_AT_ONCE: usize = 256;
+
+/// Output voxels that follow each other along x.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Span {
+    pub first: [usize; 3],
+    pub len: usize,
+}
+
+/// The output and its encoding. Threads share it, and each stores through a [`Writer`] of its own.
 pub(super) struct Sink<'a> {
     start: *mut u8,
     bytes: usize,
@@ -19,6 +32,8 @@ pub(super) struct Sink<'a> {
     /// The rest of `encoding`, as the f32 kernels use it.
     pub narrow: Narrow,
     output: PhantomData<&'a mut [u8]>,
+    #[cfg(test)]
+    tally: Option<audit::Tally>,
 }
 
 #[derive(Clone, Copy)]
@@ -31,7 +46,8 @@ pub(super) struct Narrow {
     pub hole: f64,
 }
 
-// SAFETY: the sink borrows the buffer exclusively, and threads write different voxels of it.
+// SAFETY: the sink borrows the buffer exclusively, and reaches it only through writers, whose makers promise that they
+// do not meet.
 unsafe impl Sync for Sink<'_> {}
 
 impl<'a> Sink<'a> {
@@ -47,8 +63,10 @@ impl<'a> Sink<'a> {
             hole: encoding.finish(encoding.settle(f64::NAN)),
         };
         Self {
-            start: output.as_mut_ptr(),
+            #[cfg(test)]
+            tally: audit::enrol(output.len() / encoding.dtype.size()),
             bytes: output.len(),
+            start: output.as_mut_ptr(),
             size,
             channels,
             level,
@@ -58,215 +76,261 @@ impl<'a> Sink<'a> {
         }
     }
 
+    /// Leave to write voxels of one layer.
+    ///
+    /// # Safety
+    /// No voxel that this writer is given may be given to another writer of the layer while both are alive.
     #[inline(always)]
-    fn index(&self, layer: usize, [x, y, z]: [usize; 3]) -> usize {
-        let (frame, channel) =
-            if self.channels == 1 { (layer, 0) } else { (layer / self.channels, layer % self.channels) };
-        (((frame * self.size[2] + z) * self.size[1] + y) * self.size[0] + x) * self.channels + channel
+    pub unsafe fn writer(&self, layer: usize) -> Writer<'_> {
+        let voxels: usize = self.size.iter().product();
+        let first = layer / self.channels * voxels * self.channels + layer % self.channels;
+        Writer { sink: self, first }
     }
 
-    /// The start of a run, which is aligned and in bounds.
-    #[inline(always)]
-    fn run<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize) -> *mut T {
-        let index = self.index(layer, at);
-        assert!(len == 0 || (index + (len - 1) * self.channels) < self.bytes / size_of::<T>());
-        self.start.cast::<T>().wrapping_add(index)
+    /// Whether the value of a voxel inside the image is stored as an f32 kernel makes it, but for rounding, and beside
+    /// its neighbours.
+    pub fn is_plain(&self) -> bool {
+        let Encoding { clamp, ramp, padding, .. } = self.encoding;
+        self.channels == 1 && clamp.is_none() && ramp.is_none() && padding.is_none()
     }
 
-    /// Lets `make` fill the parts of a run, which it gets with their distance from the run's start.
+    /// Whether the start of the output will have left the caches by the time that its end is written.
+    pub fn outgrows_caches(&self) -> bool {
+        self.bytes > LAST_LEVEL_CACHE
+    }
+}
+
+/// Encodes values and stores them in one layer of a [`Sink`].
+pub(super) struct Writer<'a> {
+    sink: &'a Sink<'a>,
+    /// The index of the layer's first value.
+    first: usize,
+}
+
+impl Writer<'_> {
+    /// Writes the values of an f32 kernel, which lie one after another in `values`, to their spans.
+    pub fn write(&mut self, spans: &[Span], values: &[f32]) {
+        let Sink { encoding, level, .. } = self.sink;
+        with_dtype!(encoding.dtype, T => dispatch!(*level, simd => self.write_as::<_, T>(simd, spans, values)));
+    }
+
+    /// As [`write`](Self::write), for values that must stay exact. They are already settled.
+    pub fn write_f64(&mut self, spans: &[Span], values: &[f64]) {
+        let Sink { encoding, level, .. } = self.sink;
+        with_dtype!(encoding.dtype, T => dispatch!(*level, _ => self.write_f64_as::<T>(spans, values)));
+    }
+
+    /// Writes a span whose values already have the output's type.
+    pub fn write_encoded(&mut self, first: [usize; 3], bytes: &[u8]) {
+        with_dtype!(self.sink.encoding.dtype, T => {
+            let values: &[T] = bytemuck::cast_slice(bytes);
+            let span = Span { first, len: values.len() };
+            self.store(span, |done, part: &mut [T]| part.copy_from_slice(&values[done..][..part.len()]));
+        });
+    }
+
+    /// Fills a row of the output, but for the voxels that are `inside` the image.
+    pub fn fill_around(&mut self, [y, z]: [usize; 2], inside: Range<usize>) {
+        let width = self.sink.size[0];
+        let sides = if inside.is_empty() { [0..width, 0..0] } else { [0..inside.start, inside.end..width] };
+        with_dtype!(self.sink.encoding.dtype, T => {
+            let fill = T::from_f64(self.sink.narrow.fill);
+            for side in sides {
+                self.store(Span { first: [side.start, y, z], len: side.len() }, |_, part: &mut [T]| part.fill(fill));
+            }
+        });
+    }
+
+    /// A span of an output that has one channel, for a kernel to fill.
     #[inline(always)]
-    fn store<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize, mut make: impl FnMut(usize, &mut [T])) {
-        let first = self.run::<T>(layer, at, len);
-        let mut buffer = [std::mem::MaybeUninit::<T>::uninit(); 256];
+    pub fn lend<T: Scalar>(&mut self, span: Span) -> &mut [T] {
+        assert!(self.sink.channels == 1);
+        // SAFETY: the span is aligned and in bounds. No other writer has it, and this one stays borrowed.
+        unsafe { std::slice::from_raw_parts_mut(self.claim(span), span.len) }
+    }
+
+    /// Asks for spans that will soon be written.
+    pub fn prefetch(&self, spans: &[Span]) {
+        let size = self.sink.encoding.dtype.size();
+        for span in spans {
+            let first = self.sink.start.wrapping_add(self.index(span.first) * size);
+            let to_last = (span.len - 1) * self.sink.channels * size;
+            prefetch(first);
+            prefetch(first.wrapping_add(to_last));
+            (1..to_last / CACHE_LINE + 1).for_each(|line| prefetch(first.wrapping_add(CACHE_LINE * line)));
+        }
+    }
+
+    #[inline(always)]
+    fn index(&self, [x, y, z]: [usize; 3]) -> usize {
+        let Sink { size, channels, .. } = self.sink;
+        self.first + ((z * size[1] + y) * size[0] + x) * channels
+    }
+
+    /// The start of a span that is about to be written. It is aligned, and the span is in bounds.
+    #[inline(always)]
+    fn claim<T: Scalar>(&self, span: Span) -> *mut T {
+        let sink = self.sink;
+        let index = self.index(span.first);
+        assert!(T::DTYPE == sink.encoding.dtype);
+        assert!(span.len == 0 || index + (span.len - 1) * sink.channels < sink.bytes / size_of::<T>());
+        #[cfg(test)]
+        audit::count(sink.tally.as_ref(), (index..).step_by(sink.channels).take(span.len));
+        sink.start.cast::<T>().wrapping_add(index)
+    }
+
+    /// Lets `make` fill the parts of a span, which it gets with their distance from the span's start.
+    #[inline(always)]
+    fn store<T: Scalar>(&mut self, span: Span, mut make: impl FnMut(usize, &mut [T])) {
+        let channels = self.sink.channels;
+        let first = self.claim::<T>(span);
+        let mut buffer = [MaybeUninit::<T>::uninit(); INTERLEAVED_AT_ONCE];
         let mut done = 0;
-        while done < len {
-            let part = if self.channels == 1 {
-                // SAFETY: no other thread has these voxels.
-                unsafe { std::slice::from_raw_parts_mut(first, len) }
+        // One call of `make` serves both cases, since it is large and inlined.
+        while done < span.len {
+            let part = if channels == 1 {
+                // SAFETY: no other writer has these voxels, and this one is borrowed.
+                unsafe { std::slice::from_raw_parts_mut(first, span.len) }
             } else {
-                buffer[..(len - done).min(256)].write_copy_of_slice(&[T::zeroed(); 256][..(len - done).min(256)])
+                let len = (span.len - done).min(INTERLEAVED_AT_ONCE);
+                buffer[..len].write_copy_of_slice(&[T::zeroed(); INTERLEAVED_AT_ONCE][..len])
             };
             make(done, part);
-            if self.channels > 1 {
+            if channels > 1 {
                 for (index, &value) in part.iter().enumerate() {
                     // SAFETY: as above, for this channel of each voxel.
-                    unsafe { first.add((done + index) * self.channels).write(value) };
+                    unsafe { first.add((done + index) * channels).write(value) };
                 }
             }
             done += part.len();
         }
     }
 
-    /// Writes the values of an f32 kernel, which lie one after another in `values`, to their runs.
-    pub fn write(&self, layer: usize, runs: &[([usize; 3], usize)], values: &[f32]) {
-        with_dtype!(self.encoding.dtype, T => dispatch!(self.level, simd => self.write_as::<_, T>(simd, layer, runs, values)));
-    }
-
     #[inline(always)]
-    fn write_as<S: Simd, T: Scalar>(&self, simd: S, layer: usize, runs: &[([usize; 3], usize)], mut values: &[f32]) {
-        let Narrow { clamp: [low, high], black, gain, fill, hole } = self.narrow;
-        let (fill, hole) = (T::from_f64(fill), T::from_f64(hole));
-        let plain = !self.changes_values() && !has_nan(simd, &values[..runs.iter().map(|run| run.1).sum()]);
-        if plain && self.channels == 1 {
-            for &(at, len) in runs {
-                // SAFETY: no other thread has these voxels.
-                in_blocks(
-                    values,
-                    unsafe { std::slice::from_raw_parts_mut(self.run(layer, at, len), len) },
-                    T::from_f32,
-                );
-                values = &values[len..];
+    fn write_as<S: Simd, T: Scalar>(&mut self, simd: S, spans: &[Span], mut values: &[f32]) {
+        if self.sink.is_plain() && !has_nan(simd, &values[..spans.iter().map(|span| span.len).sum()]) {
+            for &span in spans {
+                convert(values, self.lend(span), T::from_f32);
+                values = &values[span.len..];
             }
             return;
         }
-        for &(at, len) in runs {
+        let Narrow { clamp: [low, high], black, gain, fill, hole } = self.sink.narrow;
+        let fill = T::from_f64(fill);
+        let hole = T::from_f64(hole);
+        for &span in spans {
             self.store(
-                layer,
-                at,
-                len,
+                span,
                 #[inline(always)]
                 |done, part: &mut [T]| {
-                    in_blocks(
+                    convert(
                         &values[done..],
                         part,
                         #[inline(always)]
                         |value| {
                             let raised = if value > low { value } else { low };
-                            let good = T::from_f32((if raised < high { raised } else { high } - black) * gain);
+                            let clamped = if raised < high { raised } else { high };
+                            let good = T::from_f32((clamped - black) * gain);
                             let bad = if value.to_bits() == OUTSIDE.to_bits() { fill } else { hole };
                             if value.is_nan() { bad } else { good }
                         },
                     );
                 },
             );
-            values = &values[len..];
+            values = &values[span.len..];
         }
     }
 
-    fn changes_values(&self) -> bool {
-        self.encoding.clamp.is_some() || self.encoding.ramp.is_some() || self.encoding.padding.is_some()
-    }
-
-    /// Whether the value of a voxel inside the image is stored as an f32 kernel makes it, but for rounding, and beside
-    /// its neighbours.
-    pub fn is_plain(&self) -> bool {
-        self.channels == 1 && !self.changes_values()
-    }
-
-    /// Lets a kernel fill a run of a [plain](Self::is_plain) output.
     #[inline(always)]
-    pub fn lend<T: Scalar>(&self, layer: usize, at: [usize; 3], len: usize, mut fill: impl FnMut(&mut [T])) {
-        assert!(T::DTYPE == self.encoding.dtype);
-        self.store(
-            layer,
-            at,
-            len,
-            #[inline(always)]
-            |_, run| fill(run),
-        );
-    }
-
-    /// Whether the start of the output will have left the caches by the time that its end is written.
-    pub fn outgrows_caches(&self) -> bool {
-        self.bytes > 24 << 20
-    }
-
-    /// Asks for runs that will soon be written.
-    pub fn prefetch(&self, layer: usize, runs: &[([usize; 3], usize)]) {
-        let size = self.encoding.dtype.size();
-        for &(at, len) in runs {
-            let (first, last) =
-                (self.start.wrapping_add(self.index(layer, at) * size), (len - 1) * self.channels * size);
-            prefetch(first);
-            prefetch(first.wrapping_add(last));
-            (1..last / 64 + 1).for_each(|line| prefetch(first.wrapping_add(64 * line)));
-        }
-    }
-
-    /// As [`write`](Self::write), for values that must stay exact. They are already settled.
-    pub fn write_f64(&self, layer: usize, runs: &[([usize; 3], usize)], values: &[f64]) {
-        with_dtype!(self.encoding.dtype, T => dispatch!(self.level, _ => self.write_f64_as::<T>(layer, runs, values)));
-    }
-
-    #[inline(always)]
-    fn write_f64_as<T: Scalar>(&self, layer: usize, runs: &[([usize; 3], usize)], mut values: &[f64]) {
-        let (fill, (black, gain)) = (self.encoding.fill, self.encoding.ramp.unwrap_or((0.0, 1.0)));
-        for &(at, len) in runs {
+    fn write_f64_as<T: Scalar>(&mut self, spans: &[Span], mut values: &[f64]) {
+        let fill = self.sink.encoding.fill;
+        let (black, gain) = self.sink.encoding.ramp.unwrap_or((0.0, 1.0));
+        for &span in spans {
             self.store(
-                layer,
-                at,
-                len,
+                span,
                 #[inline(always)]
                 |done, part: &mut [T]| {
                     for (to, &value) in part.iter_mut().zip(&values[done..]) {
-                        *to = T::from_f64(
-                            (if value.to_bits() == OUTSIDE_F64.to_bits() { fill } else { value } - black) * gain,
-                        );
+                        let value = if value.to_bits() == OUTSIDE_F64.to_bits() { fill } else { value };
+                        *to = T::from_f64((value - black) * gain);
                     }
                 },
             );
-            values = &values[len..];
-        }
-    }
-
-    /// Writes a run that a shader has already encoded in 8 or 16 bits.
-    pub fn write_encoded(&self, layer: usize, at: [usize; 3], bytes: &[u8]) {
-        fn copy<T: Scalar>(sink: &Sink, layer: usize, at: [usize; 3], values: &[T]) {
-            sink.store(layer, at, values.len(), |done, part: &mut [T]| {
-                part.copy_from_slice(&values[done..][..part.len()])
-            });
-        }
-        match self.encoding.dtype {
-            DType::U8 | DType::I8 => copy(self, layer, at, bytes),
-            _ => copy::<u16>(self, layer, at, bytemuck::cast_slice(bytes)),
-        }
-    }
-
-    /// Fills a row of the output, but for the voxels that are `inside` the image.
-    pub fn fill_around(&self, layer: usize, [y, z]: [usize; 2], inside: std::ops::Range<usize>) {
-        let sides =
-            if inside.is_empty() { [0..self.size[0], 0..0] } else { [0..inside.start, inside.end..self.size[0]] };
-        for side in sides {
-            with_dtype!(self.encoding.dtype, T => {
-                self.store(layer, [side.start, y, z], side.len(), |_, part: &mut [T]| part.fill(T::from_f64(self.narrow.fill)));
-            });
+            values = &values[span.len..];
         }
     }
 }
 
 #[inline(always)]
 fn has_nan<S: Simd>(simd: S, values: &[f32]) -> bool {
-    let ((groups, rest), zero) = (values.as_chunks::<LANES>(), f32x16::splat(simd, 0.0));
-    let mut found = zero.is_nan();
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let mut found = f32x16::splat(simd, 0.0).is_nan();
     for group in groups {
         found |= f32x16::load_array_ref(simd, group).is_nan();
     }
     found.any_true() || rest.iter().any(|value| value.is_nan())
 }
 
-/// `to[i] = change(from[i])`, in whole vectors even where runs are short: the last block overlaps the one before.
+/// `to[i] = change(from[i])`, in whole vectors even where spans are short.
 #[inline(always)]
-fn in_blocks<T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
-    #[inline(always)]
-    fn of<const N: usize, T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
-        let (from, last, mut start) = (&from[..to.len()], to.len() - N, 0);
-        loop {
-            let at = start.min(last);
-            let (block, mut changed) = (&from[at..at + N], [T::zeroed(); N]);
-            for lane in 0..N {
-                changed[lane] = change(block[lane]);
-            }
-            to[at..at + N].copy_from_slice(&changed);
-            if at == last {
-                return;
-            }
-            start += N;
-        }
-    }
+fn convert<T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
     match to.len() {
-        LANES.. => of::<LANES, T>(from, to, change),
-        4.. => of::<4, T>(from, to, change),
-        1.. => of::<1, T>(from, to, change),
+        LANES.. => convert_by::<LANES, T>(from, to, change),
+        4.. => convert_by::<4, T>(from, to, change),
+        1.. => convert_by::<1, T>(from, to, change),
         0 => {}
+    }
+}
+
+/// `N` values at a time, of which there are at least so many. The last `N` overlap those before.
+#[inline(always)]
+fn convert_by<const N: usize, T: Scalar>(from: &[f32], to: &mut [T], change: impl Fn(f32) -> T) {
+    let from = &from[..to.len()];
+    let last = to.len() - N;
+    let mut start = 0;
+    loop {
+        let at = start.min(last);
+        let values = &from[at..at + N];
+        let mut changed = [T::zeroed(); N];
+        for lane in 0..N {
+            changed[lane] = change(values[lane]);
+        }
+        to[at..at + N].copy_from_slice(&changed);
+        if at == last {
+            return;
+        }
+        start += N;
+    }
+}
+
+/// Lets tests check the promise that backends make to [`Sink::writer`].
+#[cfg(test)]
+pub(super) mod audit {
+    use std::cell::RefCell;
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicU32, Ordering};
+
+    /// How often each value of an output was written.
+    pub(super) type Tally = Arc<[AtomicU32]>;
+
+    thread_local!(static TALLIES: RefCell<Option<Vec<Tally>>> = const { RefCell::new(None) });
+
+    /// The result of `job`, and for each sink that it makes on this thread, how often any thread wrote each value.
+    pub fn writes_during<T>(job: impl FnOnce() -> T) -> (T, Vec<Vec<u32>>) {
+        TALLIES.set(Some(Vec::new()));
+        let result = job();
+        let read = |tally: Tally| tally.iter().map(|count| count.load(Ordering::Relaxed)).collect();
+        (result, TALLIES.take().into_iter().flatten().map(read).collect())
+    }
+
+    pub(super) fn enrol(values: usize) -> Option<Tally> {
+        let zeros = || (0..values).map(|_| AtomicU32::new(0)).collect();
+        TALLIES.with_borrow_mut(|tallies| Some(tallies.as_mut()?.push_mut(zeros()).clone()))
+    }
+
+    pub(super) fn count(tally: Option<&Tally>, indexes: impl Iterator<Item = usize>) {
+        if let Some(tally) = tally {
+            indexes.for_each(|index| _ = tally[index].fetch_add(1, Ordering::Relaxed));
+        }
     }
 }

@@ -1,17 +1,20 @@
 //! One layer of the input, read in its stored type.
 
-use super::simd::{LANES, Lanes, prefetch};
+use super::simd::{CACHE_LINE, LANES, Lanes, prefetch};
 use crate::image::{Samples, Scalar, with_dtype};
 use crate::spline::Definition;
 use fearless_simd::{Level, dispatch};
 use std::ops::Range;
+
+/// The processor prefetches rows of more bytes than this by itself.
+const SHORT_ROW: usize = 512;
 
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a> {
     pub samples: &'a Samples,
     /// The same as bytes, and the size of one.
     bytes: &'a [u8],
-    size: usize,
+    sample_size: usize,
     /// The layer's first sample, and the distance between samples along each axis.
     pub first: usize,
     pub strides: [usize; 3],
@@ -22,12 +25,13 @@ pub(super) struct Source<'a> {
 impl<'a> Source<'a> {
     /// A view whose x, y and z are the image's `axes`.
     pub fn new(definition: &'a Definition, layer: usize, axes: [usize; 3]) -> Self {
-        let (image, [x, y, z]) = (&definition.image, definition.image.grid().size());
+        let image = &definition.image;
+        let [x, y, z] = image.grid().size();
         let channels = image.channels();
         Self {
             samples: image.samples(),
             bytes: image.samples().as_bytes(),
-            size: image.dtype().size(),
+            sample_size: image.dtype().size(),
             first: layer / channels * x * y * z * channels + layer % channels,
             strides: axes.map(|axis| [1, x, x * y][axis] * channels),
             holes: definition.has_holes().then(|| definition.padding().unwrap_or(f64::NAN)),
@@ -48,19 +52,19 @@ impl<'a> Source<'a> {
     /// Asks for rows that are too short for the processor to see them coming.
     #[inline]
     pub fn prefetch(&self, xs: Range<usize>, ys: Range<usize>, z: usize) {
-        let (bytes, size) = (self.bytes.as_ptr(), self.size);
-        let len = xs.len() * self.strides[0] * size;
-        for y in ys.filter(|_| len <= 512) {
-            let row = bytes.wrapping_add(self.index([xs.start, y, z]) * size);
-            for line in 0..(row.addr() % 64 + len).div_ceil(64) {
-                prefetch(row.wrapping_add(64 * line));
+        let len = xs.len() * self.strides[0] * self.sample_size;
+        for y in ys.filter(|_| len <= SHORT_ROW) {
+            let row = self.bytes.as_ptr().wrapping_add(self.index([xs.start, y, z]) * self.sample_size);
+            for line in 0..(row.addr() % CACHE_LINE + len).div_ceil(CACHE_LINE) {
+                prefetch(row.wrapping_add(CACHE_LINE * line));
             }
         }
     }
 
     /// Converts rows of a plane to f32, with NaN for holes. Each takes `pitch` elements of `out`.
     pub fn load(&self, level: Level, xs: Range<usize>, ys: Range<usize>, z: usize, out: &mut [Lanes], pitch: usize) {
-        let (width, out) = (xs.len().div_ceil(LANES), &mut out[..ys.len() * pitch]);
+        let width = xs.len().div_ceil(LANES);
+        let out = &mut out[..ys.len() * pitch];
         let first = self.index([xs.start, ys.start, z]);
         with_dtype!(self.samples.dtype(), T => {
             let samples = &self.samples.typed::<T>()[first..];

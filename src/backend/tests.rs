@@ -1,5 +1,6 @@
 //! `cpu` at every SIMD level and `gpu` match `reference` in every voxel, however the work is cut up.
 
+use super::sink::audit;
 use super::{Backend, InstructionSet, gpu};
 use crate::fields::{assert_close, has_gpu, methods, noise, noise_on, oblique, tolerance, uneven, values};
 use crate::front::{Options, Spline};
@@ -18,12 +19,20 @@ enum Ask {
 }
 
 impl Ask {
+    /// The result. On the way it checks the promise that makes the sink sound.
+    #[track_caller]
     fn of(&self, spline: &Spline) -> Samples {
-        match self {
+        let (samples, outputs) = audit::writes_during(|| match self {
             Self::Resample(request) => spline.resample(request).unwrap().into_samples(),
             Self::Slice(request) => spline.slice(request).unwrap().into_samples(),
             Self::Sample(request) => spline.sample(request).unwrap().samples,
+        });
+        assert!(!outputs.is_empty(), "no sink was audited");
+        for writes in outputs {
+            let wrong = writes.iter().enumerate().find(|(_, count)| **count != 1);
+            assert_eq!(wrong, None, "(index, writes) of a value that was not written exactly once, for {self:?}");
         }
+        samples
     }
 }
 
@@ -33,7 +42,7 @@ fn small_device() -> Arc<gpu::Device> {
     DEVICE.get_or_init(|| Arc::new(gpu::Device::open(4 << 20).unwrap())).clone()
 }
 
-/// Runs each request on every backend, with room to spare and with almost none.
+/// Runs each request on every backend, with room to spare and with almost none. Each must write each voxel once.
 #[track_caller]
 fn agree(image: &Image, options: Options, asks: &[Ask]) {
     let make = |backend: Backend, memory: u64, threads: usize| {

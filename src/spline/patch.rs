@@ -104,10 +104,22 @@ pub(crate) struct Term {
     pub corner: u32,
     /// Which of that node's values it weighs.
     pub value: u32,
-    /// 0 if it always counts; 1 or 2 if only in the lower or the upper triangle.
+    /// Where in the cell it counts: [`WHOLE`](Self::WHOLE), [`LOWER`](Self::LOWER) or [`UPPER`](Self::UPPER).
     pub half: u32,
     /// The polynomial that it takes along each axis.
     pub factors: [u32; 3],
+}
+
+impl Term {
+    pub const WHOLE: u32 = 0;
+    /// The triangles on each side of the cell's diagonal.
+    pub const LOWER: u32 = 1;
+    pub const UPPER: u32 = 2;
+
+    /// Whether both weigh the same value in the same half of the cell.
+    pub fn weighs_the_same_as(&self, other: &Self) -> bool {
+        self.corner == other.corner && self.value == other.value && self.half == other.half
+    }
 }
 
 /// The derivative orders that a node keeps for a method whose total order is below `values`. In 2-D they come in

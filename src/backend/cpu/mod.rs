@@ -1,72 +1,44 @@
 //! SIMD kernels in f32, on all cores.
+//!
+//! [`separable`] takes aligned plans, [`scattered`] all others, and [`exact`] the methods that only copy samples. The
+//! last two find their samples a [`batch`] at a time.
 
-mod bands;
 mod batch;
-mod brick;
-mod cache;
-mod contract;
-mod cubic;
-mod derivatives;
 mod exact;
-mod rows;
 mod scattered;
 mod separable;
-mod stepper;
-mod tiler;
-mod tiles;
-mod walk;
 
-pub(super) use brick::Builder;
-pub(super) use cache::Cache;
-pub(super) use separable::fill_outside;
-pub(super) use tiler::Tiler;
+pub(super) use scattered::Cache;
 
 use super::{Monitor, Task};
 use crate::base::Result;
 use crate::plan::Passes;
-use crate::spline::{Method, Model};
-use std::time::Instant;
-use walk::Bricks;
+use crate::spline::Method;
+use std::time::{Duration, Instant};
 
 /// `cache` makes or finds the bricks that are kept for the task's spline.
 pub(super) fn run<'a>(task: Task, monitor: &mut Monitor, cache: impl FnOnce() -> Result<&'a Cache>) -> Result<()> {
-    let (started, Task { definition, plan, settings, .. }) = (Instant::now(), task);
-    let preparation;
-    match &plan.aligned {
+    let started = Instant::now();
+    let Task { definition, plan, .. } = task;
+    let preparation = match &plan.aligned {
         Some(aligned) if definition.method == Method::Nearest => {
-            preparation = started.elapsed();
             exact::gather(task, aligned, monitor.progress)?;
+            Duration::ZERO
         }
         Some(aligned) => {
             let passes = Passes::new(definition, aligned, &task.sink.encoding)?;
-            preparation = started.elapsed();
+            let tabulating = started.elapsed();
             separable::run(task, aligned, &passes, monitor.progress)?;
+            tabulating
         }
         None if definition.method.is_exact() => {
-            let cache = cache()?;
-            preparation = started.elapsed();
-            tiles::run(task, monitor.progress, || exact::Picker::new(task, cache.builder.model()))?;
+            let model = cache()?.builder.model();
+            let tabulating = started.elapsed();
+            exact::pick(task, model, monitor.progress)?;
+            tabulating
         }
-        None => match rows::Rows::new(plan, settings.simd.level) {
-            // A thin stack is likely to be followed by its neighbours, which want the same bricks.
-            Some(rows) if !settings.keeps || plan.size[2] >= 32 => {
-                let model =
-                    Model::new(definition.clone(), settings.slots(definition, plan.size[2] > 1, settings.memory))?;
-                let (builder, tables) = (Builder::new(model, settings.simd.level), started.elapsed());
-                let building = walk::run(task, rows, Bricks::Streamed(&builder), monitor.progress)?;
-                preparation = tables + building / settings.threads as u32;
-            }
-            rows => {
-                let cache = cache()?;
-                let (tables, before) = (started.elapsed(), cache.time_spent());
-                match rows {
-                    Some(rows) => _ = walk::run(task, rows, Bricks::Kept(cache), monitor.progress)?,
-                    None => tiles::run(task, monitor.progress, || scattered::Cached::new(task, cache))?,
-                }
-                preparation = tables + (cache.time_spent() - before) / settings.threads as u32;
-            }
-        },
-    }
+        None => scattered::run(task, cache, monitor.progress)?,
+    };
     monitor.report.times.preparation += preparation;
     monitor.report.times.kernel += started.elapsed().saturating_sub(preparation);
     Ok(())

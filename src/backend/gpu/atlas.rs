@@ -4,7 +4,7 @@ use super::commands::Commands;
 use super::params::{self, Part, Piece, padded};
 use super::texture::Texture;
 use crate::backend::Task;
-use crate::backend::cpu::{Builder, Tiler};
+use crate::backend::bricks::{Builder, Workspace};
 use crate::backend::simd::scratch;
 use crate::backend::source::Source;
 use crate::base::parallel::{self, lock};
@@ -113,10 +113,16 @@ impl Atlas {
             let built = scratch(&mut built, pages.len() * words);
             commands.preparing(|| {
                 let bricks: Vec<_> = built.chunks_mut(words).map(Mutex::new).collect();
-                parallel::for_each_with(threads, pages.len(), &mut |_| Ok(()), Tiler::default, |tiler, index| {
-                    self.build(tiler, pages[index], &mut lock(&bricks[index]));
-                    Ok(())
-                })
+                parallel::for_each_with(
+                    threads,
+                    pages.len(),
+                    &mut |_| Ok(()),
+                    Workspace::default,
+                    |workspace, index| {
+                        self.build(workspace, pages[index], &mut lock(&bricks[index]));
+                        Ok(())
+                    },
+                )
             })?;
             for (&page, brick) in pages.iter().zip(built.chunks(words)) {
                 self.places[page] = self.vacate(page);
@@ -146,11 +152,11 @@ impl Atlas {
         self.hand as u32
     }
 
-    fn build(&self, tiler: &mut Tiler, page: usize, brick: &mut [u32]) {
+    fn build(&self, workspace: &mut Workspace, page: usize, brick: &mut [u32]) {
         let model = self.model();
         let (layer, id) = (page / model.layout.count(), page % model.layout.count());
         if !model.definition.method.is_exact() {
-            return self.builder.build(tiler, layer, id, bytemuck::cast_slice_mut(brick));
+            return self.builder.build(workspace, layer, id, bytemuck::cast_slice_mut(brick));
         }
         // Samples are copied, and never pass through arithmetic.
         let (source, slots) = (Source::new(&model.definition, layer, [0, 1, 2]), model.slots_of(id));

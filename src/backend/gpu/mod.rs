@@ -73,7 +73,7 @@ impl Resident {
         match &task.plan.aligned {
             Some(aligned) if task.definition.method != Method::Nearest => {
                 let passes = commands.preparing(|| Passes::new(task.definition, aligned, &task.sink.encoding))?;
-                super::cpu::fill_outside(task, aligned, progress)?;
+                super::outside::fill_outside(task, aligned, progress)?;
                 separable::run(task, aligned, &passes, commands, &mut output, progress)?;
             }
             _ => {

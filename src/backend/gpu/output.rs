@@ -4,6 +4,7 @@ use super::commands::{Commands, Download, Role};
 use super::params::{Packing, finite};
 use super::shaders::Shader;
 use crate::backend::Task;
+use crate::backend::sink::Span;
 use crate::base::Result;
 use crate::image::{Convert, with_dtype};
 use std::ops::Range;
@@ -75,12 +76,14 @@ impl<'a> Output<'a> {
         let Some((download, tile)) = self.pending.take() else { return Ok(()) };
         let (sink, size, [xs, ys, zs]) = (self.task.sink, self.bytes(&tile), tile.voxels);
         commands.read(download, |bytes| {
+            // SAFETY: this is the only writer.
+            let mut writer = unsafe { sink.writer(tile.layer) };
             let starts = zs.flat_map(|z| ys.clone().map(move |y| [xs.start, y, z]));
             for (at, row) in starts.zip(bytes.chunks(xs.len() * size)) {
                 match size {
-                    8 => sink.write_f64(tile.layer, &[(at, xs.len())], bytemuck::cast_slice(row)),
-                    4 => sink.write(tile.layer, &[(at, xs.len())], bytemuck::cast_slice(row)),
-                    _ => sink.write_encoded(tile.layer, at, row),
+                    8 => writer.write_f64(&[Span { first: at, len: xs.len() }], bytemuck::cast_slice(row)),
+                    4 => writer.write(&[Span { first: at, len: xs.len() }], bytemuck::cast_slice(row)),
+                    _ => writer.write_encoded(at, row),
                 }
             }
         })

@@ -1,8 +1,9 @@
 //! Aligned plans: the whole image, one axis after another.
 
-use super::lines::{Lines, around_holes, nodal_values};
-use super::weights::{Place, quadratic};
+use super::lines::{LineArray, View, around_holes, nodal_values};
+use super::weights::{Spot, quadratic};
 use crate::backend::Task;
+use crate::backend::sink::Span;
 use crate::backend::source::Source;
 use crate::base::Result;
 use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
@@ -18,22 +19,21 @@ pub(super) fn run(
 ) -> Result<()> {
     let Task { definition, plan, sink, settings } = task;
     let source = Source::new(definition, layer, axes.each_ref().map(|axis| axis.source));
-    let mut array: Option<Lines> = None;
-    for (index, axis) in axes.iter().enumerate().filter(|_| axes.iter().all(|axis| !axis.inside.is_empty())) {
-        let size = array
-            .as_ref()
-            .map_or(axes.each_ref().map(|axis| definition.image.grid().size()[axis.source]), |array| array.size);
-        let (line, at) =
-            (definition.line(axis.source)?, |at| array.as_ref().map_or_else(|| source.value(at), |array| array.at(at)));
+    let input_size = axes.each_ref().map(|axis| definition.image.grid().size()[axis.source]);
+    let meets_image = axes.iter().all(|axis| !axis.inside.is_empty());
+    let mut array: Option<LineArray> = None;
+    for (index, axis) in axes.iter().enumerate().filter(|_| meets_image) {
+        let line = definition.line(axis.source)?;
+        let input = View {
+            size: array.as_ref().map_or(input_size, |array| array.size),
+            at: &|at| array.as_ref().map_or_else(|| source.value(at), |array| array.at(at)),
+        };
         let tick = &mut |_| progress(index as f64 / 3.0);
-        array = Some(Lines::along(
-            (index, axis.inside.len()),
-            (size, &at),
-            settings.threads,
-            tick,
-            change(task, axis, &line),
-        )?);
+        let change = change(task, axis, &line);
+        array = Some(LineArray::along(index, input, axis.inside.len(), settings.threads, tick, change)?);
     }
+    // SAFETY: this is the only writer.
+    let mut writer = unsafe { sink.writer(layer) };
     for (y, z) in (0..plan.size[2]).flat_map(|z| (0..plan.size[1]).map(move |y| (y, z))) {
         let value = |x: usize| match &array {
             Some(array) if axes.iter().zip([x, y, z]).all(|(axis, at)| axis.inside.contains(&at)) => {
@@ -41,7 +41,8 @@ pub(super) fn run(
             }
             _ => OUTSIDE_F64,
         };
-        sink.write_f64(layer, &[([0, y, z], plan.size[0])], &Vec::from_iter((0..plan.size[0]).map(value)));
+        let values = Vec::from_iter((0..plan.size[0]).map(value));
+        writer.write_f64(&[Span { first: [0, y, z], len: values.len() }], &values);
     }
     Ok(())
 }
@@ -59,7 +60,7 @@ fn change<'a>(task: Task<'a>, axis: &'a AlignedAxis, line: &'a Line) -> Change<'
         }
         Mode::Interpolate(positions) => {
             let windows: Vec<_> =
-                positions.iter().map(|&x| Place::new(line, x, 0)).map(|place| (place.weights(), place.own())).collect();
+                positions.iter().map(|&x| Spot::new(line, x, 0)).map(|spot| (spot.weights(), spot.own())).collect();
             Box::new(move |samples| {
                 let values = nodal_values(line, samples);
                 windows
@@ -83,10 +84,12 @@ fn change<'a>(task: Task<'a>, axis: &'a AlignedAxis, line: &'a Line) -> Change<'
 
 /// The histospline's mean over a voxel of `length`, of which `[from, to]` is inside the image and the rest is fill.
 fn mean(line: &Line, values: &[f64], [from, to]: [f64; 2], length: f64, encoding: &Encoding) -> f64 {
-    let (first, mut integral) = (line.piece_of(from), 0.0);
+    let first = line.piece_of(from);
     let last = line.piece_of(to - 2.0 * TIE).max(first);
+    let mut integral = 0.0;
     for (cell, piece) in line.pieces.iter().enumerate().take(last + 1).skip(first) {
-        let (a, b) = (if cell == first { from } else { piece.from }, if cell == last { to } else { piece.to });
+        let a = if cell == first { from } else { piece.from };
+        let b = if cell == last { to } else { piece.to };
         let at = |x: f64, order: usize| {
             quadratic(&line.runs[0], piece.node, true, x, order)
                 .iter()
@@ -94,11 +97,13 @@ fn mean(line: &Line, values: &[f64], [from, to]: [f64; 2], length: f64, encoding
                 .map(|(weight, value)| weight * value)
                 .sum::<f64>()
         };
+        let own = values[2 * cell + 1];
         // Simpson's rule is exact for a parabola.
-        let (own, part) = (values[2 * cell + 1], (at(a, 0) + 4.0 * at((a + b) / 2.0, 0) + at(b, 0)) / 6.0);
+        let part = (at(a, 0) + 4.0 * at((a + b) / 2.0, 0) + at(b, 0)) / 6.0;
         let mut share: f64 = 1.0;
         if let Some([low, high]) = encoding.clamp {
-            let (leaving, arriving) = (at(piece.from, 1), at(piece.to, 1));
+            let leaving = at(piece.from, 1);
+            let arriving = at(piece.to, 1);
             let turn = if leaving * arriving < 0.0 { leaving / (leaving - arriving) } else { 0.0 };
             for extreme in [0.0, turn, 1.0].map(|t| at(piece.from + t * (piece.to - piece.from), 0)) {
                 if extreme > high.max(own) || extreme < low.min(own) {

@@ -5,46 +5,54 @@ use crate::base::{Result, memory};
 use crate::spline::{Line, Row};
 use std::sync::Mutex;
 
+/// Lines that a thread takes at a time.
+const LINES_AT_ONCE: usize = 64;
+
+/// Any 3-D array.
+#[derive(Clone, Copy)]
+pub(super) struct View<'a> {
+    pub size: [usize; 3],
+    pub at: &'a (dyn Fn([usize; 3]) -> f64 + Sync),
+}
+
 /// A 3-D array whose lines along one axis are contiguous.
-pub(super) struct Lines {
+pub(super) struct LineArray {
     pub size: [usize; 3],
     axis: usize,
     values: Vec<f64>,
 }
 
-impl Lines {
-    /// Replaces each line along `axis` of an array of `size` by `change` of it, which has `len` values.
+impl LineArray {
+    /// Replaces each line of `input` along `axis` by `change` of it, which has `len` values.
     pub fn along(
-        (axis, len): (usize, usize),
-        (size, at): ([usize; 3], &(dyn Fn([usize; 3]) -> f64 + Sync)),
+        axis: usize,
+        input: View,
+        len: usize,
         threads: usize,
         tick: &mut dyn FnMut(usize) -> Result<()>,
         change: impl Fn(&[f64]) -> Vec<f64> + Sync,
     ) -> Result<Self> {
-        const AT_ONCE: usize = 64;
-        let (next, last, mut new_size) = ((axis + 1) % 3, (axis + 2) % 3, size);
-        new_size[axis] = len;
-        let mut values = memory::zeroed(memory::checked_len(&new_size, 8)?)?;
-        let chunks: Vec<_> = values.chunks_mut(AT_ONCE * len).map(Mutex::new).collect();
-        parallel::for_each_with(
-            threads,
-            chunks.len(),
-            tick,
-            || vec![0.0; size[axis]],
-            |line, chunk| {
-                for (number, changed) in (chunk * AT_ONCE..).zip(lock(&chunks[chunk]).chunks_mut(len)) {
-                    let mut index = [0; 3];
-                    (index[next], index[last]) = (number % size[next], number / size[next]);
-                    for (along, value) in line.iter_mut().enumerate() {
-                        index[axis] = along;
-                        *value = at(index);
-                    }
-                    changed.copy_from_slice(&change(line));
+        let next = (axis + 1) % 3;
+        let last = (axis + 2) % 3;
+        let mut size = input.size;
+        size[axis] = len;
+        let mut values = memory::zeroed(memory::checked_len(&size, size_of::<f64>())?)?;
+        let chunks: Vec<_> = values.chunks_mut(LINES_AT_ONCE * len).map(Mutex::new).collect();
+        let change_chunk = |line: &mut Vec<f64>, chunk: usize| {
+            for (number, changed) in (chunk * LINES_AT_ONCE..).zip(lock(&chunks[chunk]).chunks_mut(len)) {
+                let mut index = [0; 3];
+                index[next] = number % size[next];
+                index[last] = number / size[next];
+                for (along, value) in line.iter_mut().enumerate() {
+                    index[axis] = along;
+                    *value = (input.at)(index);
                 }
-                Ok(())
-            },
-        )?;
-        Ok(Self { size: new_size, axis, values })
+                changed.copy_from_slice(&change(line));
+            }
+            Ok(())
+        };
+        parallel::for_each_with(threads, chunks.len(), tick, || vec![0.0; input.size[axis]], change_chunk)?;
+        Ok(Self { size, axis, values })
     }
 
     fn index(&self, at: [usize; 3]) -> usize {

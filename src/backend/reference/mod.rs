@@ -6,6 +6,7 @@
 mod aligned;
 mod lines;
 mod scattered;
+mod strip;
 mod weights;
 
 pub(super) use scattered::Kept;
@@ -16,7 +17,8 @@ use crate::spline::Method;
 use std::time::Instant;
 
 pub(super) fn run(task: Task, monitor: &mut Monitor, kept: &Kept) -> Result<()> {
-    let (started, before) = (Instant::now(), monitor.report.times.preparation);
+    let started = Instant::now();
+    let before = monitor.report.times.preparation;
     for layer in 0..task.layers() {
         let progress = &mut |share: f64| (monitor.progress)((layer as f64 + share) / task.layers() as f64);
         match &task.plan.aligned {

@@ -8,14 +8,14 @@ pub(super) type Weights = Vec<(usize, f64)>;
 
 /// A position on an axis, and the order of the derivative that is wanted there.
 #[derive(Clone, Copy)]
-pub(super) struct Place<'a> {
+pub(super) struct Spot<'a> {
     pub line: &'a Line,
     pub piece: &'a Piece,
     pub x: f64,
     pub order: usize,
 }
 
-impl<'a> Place<'a> {
+impl<'a> Spot<'a> {
     pub fn new(line: &'a Line, x: f64, order: usize) -> Self {
         Self { line, piece: &line.pieces[line.piece_of(x)], x, order }
     }
@@ -68,7 +68,8 @@ impl<'a> Place<'a> {
 
 /// The weights of a cell's low knot value, sample and high knot value.
 pub(super) fn quadratic(run: &Run, node: isize, means: bool, x: f64, order: usize) -> [f64; 3] {
-    let (low, width) = (run.edge(node), run.edge(node + 1) - run.edge(node));
+    let low = run.edge(node);
+    let width = run.edge(node + 1) - low;
     let t = (x - low) / width;
     match (means, order) {
         (true, 0) => [(1.0 - t) * (1.0 - 3.0 * t), 6.0 * t * (1.0 - t), t * (3.0 * t - 2.0)],

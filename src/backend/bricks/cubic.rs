@@ -3,7 +3,8 @@
 //! One filter then serves every node. The samples are copied once, with their halo, and differentiated along z. From
 //! there on each plane stays in the first cache until it is packed, and nothing is transposed before that.
 
-use super::derivatives::Lines;
+use crate::backend::passes::derivatives::{self, Symmetry};
+use crate::backend::passes::{Inputs, Outputs};
 use crate::backend::simd::{LANES, Lanes, scratch, to_blocks, transpose_blocks};
 use crate::backend::source::Source;
 use crate::spline::{DERIVATIVE_RADIUS as RADIUS, Form, Model, even_filter};
@@ -18,18 +19,19 @@ pub(super) struct Cubic {
     level: Level,
 }
 
-/// Nodes along one axis, with the filter's halo. Those outside the image are mirrored.
-struct Span {
+/// A brick's nodes along one axis, with the filter's halo. Those outside the image are mirrored.
+struct Extent {
     nodes: Range<isize>,
     inside: Range<usize>,
-    /// For each node outside: its place in the span, and that of the node that it mirrors.
+    /// For each node outside: its place in the extent, and that of the node that it mirrors.
     ghosts: Vec<(usize, usize)>,
 }
 
-impl Span {
+impl Extent {
     fn new(model: &Model, axis: usize, slots: &Range<usize>) -> Self {
         let line = &model.axes[axis].line;
-        let (run, shift) = (&line.runs[0], (line.scheme.ghosts() + RADIUS) as isize);
+        let run = &line.runs[0];
+        let shift = (line.scheme.ghosts() + RADIUS) as isize;
         let nodes = slots.start as isize - shift..(slots.end + 2 * RADIUS) as isize - shift;
         let inside = nodes.start.max(0) as usize..run.nodes.len().min(nodes.end as usize);
         let place = |node: isize| (node - nodes.start) as usize;
@@ -39,7 +41,7 @@ impl Span {
     }
 
     /// The place of the first node inside.
-    fn skip(&self) -> usize {
+    fn first_inside(&self) -> usize {
         (self.inside.start as isize - self.nodes.start) as usize
     }
 }
@@ -47,18 +49,28 @@ impl Span {
 impl Cubic {
     pub fn if_it_applies(model: &Model, level: Level) -> Option<Self> {
         let plain = model.axes.iter().all(|axis| axis.line.uniform && axis.line.smoothing.is_none());
-        (model.layout.form == Form::Packed && plain && !model.definition.has_holes())
+        // It takes the axes in an order of its own.
+        let linear = model.definition.method.is_linear();
+        (model.layout.form == Form::Packed && plain && linear && !model.definition.has_holes())
             .then(|| Self { filter: std::array::from_fn(|tap| even_filter(RADIUS, 1)[tap] as f32), level })
     }
 
-    pub fn build(&self, model: &Model, source: &Source, id: usize, buffer: &mut Vec<Lanes>, brick: &mut [f32]) {
-        let slots = model.slots_of(id);
-        let [xs, ys, zs] = [0, 1, 2].map(|axis| Span::new(model, axis, &slots[axis]));
-        let ([across, down, deep], [_, row_stride, plane_stride]) =
-            (slots.map(|slots| slots.len()), model.layout.strides);
+    pub fn build(
+        &self,
+        model: &Model,
+        source: &Source,
+        slots: &[Range<usize>; 3],
+        buffer: &mut Vec<Lanes>,
+        brick: &mut [f32],
+    ) {
+        let [xs, ys, zs] = [0, 1, 2].map(|axis| Extent::new(model, axis, &slots[axis]));
+        let [across, down, deep] = slots.each_ref().map(Range::len);
+        let [_, row_stride, plane_stride] = model.layout.strides;
+        let rows = ys.nodes.len();
         // In vectors. The halo along x takes one, and odd pitches spread a column over the sets of a cache.
-        let (width, rows) = (across.div_ceil(LANES), ys.nodes.len());
-        let (row, wide_row) = (width + 1, 4 * width + 1);
+        let width = across.div_ceil(LANES);
+        let row = width + 1;
+        let wide_row = 4 * width + 1;
         let plane = (rows * row) | 1;
         let buffer = scratch(buffer, (zs.nodes.len() + PLANES) * plane + (rows + down) * wide_row);
         let (samples, rest) = buffer.split_at_mut(zs.nodes.len() * plane);
@@ -73,10 +85,11 @@ impl Cubic {
                 if loaded + 1 < PLANES + 2 * RADIUS {
                     source.prefetch(xs.inside.clone(), ys.inside.clone(), source_plane(loaded + 1));
                 }
-                self.load(source, [&xs, &ys], source_plane(loaded), &mut samples[loaded * plane..][..rows * row]);
+                self.load(source, &xs, &ys, source_plane(loaded), &mut samples[loaded * plane..][..rows * row]);
                 loaded += 1;
             }
-            self.differentiate(&samples[first * plane..], along_z, [rows * row, plane], planes);
+            let slopes = Outputs { data: along_z, width: rows * row, pitch: plane };
+            self.differentiate(&samples[first * plane..], slopes, planes);
             for z in first..first + planes {
                 let inputs = [&samples[(z + RADIUS) * plane..], &along_z[(z - first) * plane..]];
                 let ahead = (z + PLANES < deep).then(|| source_plane(z + PLANES + 2 * RADIUS));
@@ -85,22 +98,22 @@ impl Cubic {
                         source.prefetch(xs.inside.clone(), ys.inside.start + y..ys.inside.start + y + 1, ahead);
                     }
                 });
-                self.differentiate(along_x, along_y, [4 * width, wide_row], down);
+                self.differentiate(along_x, Outputs { data: along_y, width: 4 * width, pitch: wide_row }, down);
                 let out = brick[z * plane_stride..].chunks_mut(row_stride);
-                self.pack([&along_x[RADIUS * wide_row..], along_y], across, out);
+                self.pack(&along_x[RADIUS * wide_row..], along_y, across, out);
             }
         }
     }
 
-    /// Copies a plane of the spans.
-    fn load(&self, source: &Source, [xs, ys]: [&Span; 2], z: usize, plane: &mut [Lanes]) {
+    /// Copies a plane of the extents.
+    fn load(&self, source: &Source, xs: &Extent, ys: &Extent, z: usize, plane: &mut [Lanes]) {
         let row = plane.len() / ys.nodes.len();
-        let inside = &mut plane[ys.skip() * row..][..ys.inside.len() * row];
+        let inside = &mut plane[ys.first_inside() * row..][..ys.inside.len() * row];
         source.load(self.level, xs.inside.clone(), ys.inside.clone(), z, inside, row);
         if !xs.ghosts.is_empty() {
             for row in bytemuck::cast_slice_mut::<_, f32>(inside).chunks_exact_mut(row * LANES) {
-                if xs.skip() > 0 {
-                    row.copy_within(..xs.inside.len(), xs.skip());
+                if xs.first_inside() > 0 {
+                    row.copy_within(..xs.inside.len(), xs.first_inside());
                 }
                 xs.ghosts.iter().for_each(|&(ghost, mirrored)| row[ghost] = row[mirrored]);
             }
@@ -110,9 +123,10 @@ impl Cubic {
         }
     }
 
-    /// The slopes at some nodes of `width` vectors of lines.
-    fn differentiate(&self, from: &[Lanes], to: &mut [Lanes], [width, pitch]: [usize; 2], nodes: usize) {
-        Lines::new((from, pitch), (to, pitch), width, nodes).filter(self.level, &self.filter, true);
+    /// The slopes at some nodes, of lines that have the same pitch in `from` as in `to`.
+    fn differentiate(&self, from: &[Lanes], to: Outputs, nodes: usize) {
+        let from = Inputs { data: from, first: 0, pitch: to.pitch };
+        derivatives::filter(self.level, &self.filter, Symmetry::Odd, from, to, nodes);
     }
 
     /// From rows of f and f_z with their halo, makes rows that hold f, f_z, f_x and f_xz for each vector of nodes.
@@ -137,9 +151,10 @@ impl Cubic {
     }
 
     /// Interleaves those rows and their slopes along y, for `nodes` along x.
-    fn pack<'a>(&self, [values, slopes]: [&[Lanes]; 2], nodes: usize, out: impl Iterator<Item = &'a mut [f32]>) {
+    fn pack<'a>(&self, values: &[Lanes], slopes: &[Lanes], nodes: usize, out: impl Iterator<Item = &'a mut [f32]>) {
         let pitch = 4 * nodes.div_ceil(LANES) + 1;
-        dispatch!(self.level, simd => for ((values, slopes), out) in values.chunks(pitch).zip(slopes.chunks(pitch)).zip(out) {
+        let rows = values.chunks(pitch).zip(slopes.chunks(pitch));
+        dispatch!(self.level, simd => for ((values, slopes), out) in rows.zip(out) {
             let out = out[..8 * nodes].as_chunks_mut::<8>().0.chunks_mut(LANES);
             for ((a, b), out) in values.as_chunks::<4>().0.iter().zip(slopes.as_chunks::<4>().0).zip(out) {
                 let low = transpose_blocks([a[0].load(simd), b[0].load(simd), a[1].load(simd), b[1].load(simd)]);
@@ -150,7 +165,8 @@ impl Cubic {
                     None => partial.insert([[0.0; 8]; LANES]),
                 };
                 for index in 0..4 {
-                    let (low, high) = (to_blocks(low[index]), to_blocks(high[index]));
+                    let low = to_blocks(low[index]);
+                    let high = to_blocks(high[index]);
                     for block in 0..4 {
                         low[block].combine(high[block]).store_array(&mut whole[4 * block + index]);
                     }

@@ -1,18 +1,23 @@
-//! Finds the window of each sample among the cached bricks, for slabs, curves, warps and points.
-//! The twin of `shaders/scattered.wgsl`.
+//! Slabs, curves, warps and points, tile by tile: each sample's brick is looked up in the cache.
 
-use super::batch::{Batch, GROUPS};
 use super::cache::{Brick, Cache};
-use super::contract::Kernel;
-use super::tiler::Tiler;
-use super::tiles::Sampler;
+use super::kernel::Kernel;
 use crate::backend::Task;
+use crate::backend::bricks::Workspace;
+use crate::backend::cpu::batch::{Batch, GROUPS, Sampler, sweep};
 use crate::backend::simd::LANES;
 use crate::base::Result;
-use fearless_simd::{dispatch, i32x16, mask32x16, prelude::*};
+use fearless_simd::{dispatch, f32x16, i32x16, mask32x16, prelude::*};
 use std::sync::Arc;
 
-pub(super) struct Cached<'a> {
+/// Bricks that a thread holds, at the most. It searches them one by one.
+const MOST_HELD: usize = 24;
+
+pub(super) fn run(task: Task, cache: &Cache, progress: &mut dyn FnMut(f64) -> Result<()>) -> Result<()> {
+    sweep(task, progress, || BrickSampler::new(task, cache))
+}
+
+struct BrickSampler<'a> {
     task: Task<'a>,
     kernel: Box<Kernel<'a>>,
     held: Held<'a>,
@@ -21,9 +26,10 @@ pub(super) struct Cached<'a> {
 /// The bricks that one thread is using, so that it seldom has to lock the cache.
 struct Held<'a> {
     cache: &'a Cache,
-    tiler: Tiler,
+    workspace: Workspace,
     layer: usize,
     ids: Vec<u32>,
+    /// For each id, the brick and the start of its values.
     bricks: Vec<(Arc<Brick>, *const f32)>,
     /// The thread lets go once it has more than this.
     limit: usize,
@@ -41,11 +47,15 @@ impl Held<'_> {
 
     #[inline(never)]
     fn fetch(&mut self, id: u32) -> Result<*const f32> {
-        let brick = self.cache.get(&mut self.tiler, self.layer, id)?;
+        let brick = self.cache.get(&mut self.workspace, self.layer, id)?;
         let start = brick.values().as_ptr();
         self.ids.push(id);
         self.bricks.push((brick, start));
         Ok(start)
+    }
+
+    fn is_full(&self) -> bool {
+        self.ids.len() > self.limit
     }
 
     fn release(&mut self) {
@@ -54,10 +64,11 @@ impl Held<'_> {
     }
 }
 
-impl<'a> Cached<'a> {
-    pub fn new(task: Task<'a>, cache: &'a Cache) -> Self {
-        let limit = (cache.capacity / (2 * task.settings.threads)).clamp(1, 24);
-        let held = Held { cache, tiler: Tiler::default(), layer: 0, ids: Vec::new(), bricks: Vec::new(), limit };
+impl<'a> BrickSampler<'a> {
+    fn new(task: Task<'a>, cache: &'a Cache) -> Self {
+        let limit = (cache.capacity / (2 * task.settings.threads)).clamp(1, MOST_HELD);
+        let held =
+            Held { cache, workspace: Workspace::default(), layer: 0, ids: Vec::new(), bricks: Vec::new(), limit };
         Self { task, kernel: Kernel::new(task, cache.builder.model()), held }
     }
 
@@ -69,19 +80,20 @@ impl<'a> Cached<'a> {
         let inverse_pitch = layout.pitch.map(|pitch| 1.0 / pitch as f32);
         for group in first..batch.groups().min(GROUPS) {
             let inside = batch.inside[group];
-            if self.held.ids.len() > self.held.limit {
+            if self.held.is_full() {
                 return Ok(group);
             }
             if inside == 0 {
                 continue;
             }
-            let (mut ids, mut offsets) = (i32x16::splat(simd, 0), fearless_simd::f32x16::splat(simd, 0.0));
+            let mut ids = i32x16::splat(simd, 0);
+            let mut offsets = f32x16::splat(simd, 0.0);
             for axis in (0..3).rev() {
                 let slot = batch.places[axis].slot[group].load(simd);
                 let brick = ((slot + 0.5) * inverse_pitch[axis]).floor();
+                let slot_in_brick = brick.mul_add(-(layout.pitch[axis] as f32), slot);
                 ids = ids * layout.counts[axis] as i32 + brick.to_int::<i32x16<S>>();
-                offsets =
-                    brick.mul_add(-(layout.pitch[axis] as f32), slot).mul_add(layout.strides[axis] as f32, offsets);
+                offsets = slot_in_brick.mul_add(layout.strides[axis] as f32, offsets);
             }
             // Samples outside borrow the brick of one inside.
             let id = ids[inside.trailing_zeros() as usize];
@@ -89,11 +101,12 @@ impl<'a> Cached<'a> {
             let offsets = self.kernel.point(group, self.held.find(id as u32)?, offsets.to_int());
             while others != 0 {
                 let id = ids[others.trailing_zeros() as usize % LANES];
-                let (start, mut same) = (self.held.find(id as u32)?, ids.simd_eq(id).to_bitmask() & others);
+                let start = self.held.find(id as u32)?;
+                let mut same = ids.simd_eq(id).to_bitmask() & others;
                 others &= !same;
                 while same != 0 {
                     let lane = same.trailing_zeros() as usize % LANES;
-                    self.kernel.windows[group][lane] = start.wrapping_add(offsets[lane] as usize).expose_provenance();
+                    self.kernel.point_lane(group, lane, start.wrapping_add(offsets[lane] as usize));
                     same &= same - 1;
                 }
             }
@@ -102,19 +115,20 @@ impl<'a> Cached<'a> {
     }
 }
 
-impl Sampler for Cached<'_> {
+impl Sampler for BrickSampler<'_> {
     type Value = f32;
 
     fn sample(&mut self, layer: usize, plane: usize, batch: &mut Batch) -> Result<&[f32]> {
-        let (level, model) = (self.task.settings.simd.level, self.held.cache.builder.model());
-        batch.locate(level, model, (&self.task.plan.map, plane), Some(&self.task.plan.bounds), &model.all_pieces());
+        let Task { plan, settings, .. } = self.task;
+        let model = self.held.cache.builder.model();
+        batch.locate(settings.simd.level, model, &plan.map, plane, Some(&plan.bounds), &model.all_pieces());
         let mut done = 0;
         while done < batch.groups() {
-            if self.held.ids.len() > self.held.limit || self.held.layer != layer {
+            if self.held.is_full() || self.held.layer != layer {
                 self.held.release();
                 self.held.layer = layer;
             }
-            let end = dispatch!(level, simd => self.address(simd, batch, done))?;
+            let end = dispatch!(settings.simd.level, simd => self.address(simd, batch, done))?;
             // SAFETY: these groups have just been pointed at bricks of this model, which are still held.
             unsafe { self.kernel.contract(batch, done..end) };
             done = end;

@@ -1,0 +1,159 @@
+//! A batch of output voxels: their positions, and the pieces there.
+
+use super::places::{BATCH, GROUPS, Places, Progression};
+use crate::backend::simd::LANES;
+use crate::backend::sink::Span;
+use crate::plan::{Bounds, Map};
+use crate::spline::Model;
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
+use glam::DVec3;
+use std::ops::Range;
+
+pub(in crate::backend::cpu) struct Batch {
+    pub spans: Vec<Span>,
+    /// Samples in all spans.
+    len: usize,
+    /// Under an affine map, the position of x = 0 in each span's row.
+    row_starts: Vec<DVec3>,
+    /// With room for the last span to be rounded up to whole vectors, as in [`Places`].
+    positions: [[f64; BATCH + LANES]; 3],
+    pub places: [Places; 3],
+    /// For each group, a bit for each sample that lies inside the image.
+    pub inside: [u16; GROUPS],
+}
+
+impl Batch {
+    pub fn new() -> Box<Self> {
+        Box::new(Self {
+            spans: Vec::new(),
+            len: 0,
+            row_starts: Vec::new(),
+            positions: [[0.0; BATCH + LANES]; 3],
+            places: Default::default(),
+            inside: [0; GROUPS],
+        })
+    }
+
+    pub fn groups(&self) -> usize {
+        self.len.div_ceil(LANES)
+    }
+
+    /// Adds part of a row, and calls `work` on each batch that it fills.
+    #[inline]
+    pub fn push<E>(
+        &mut self,
+        mut xs: Range<usize>,
+        [y, z]: [usize; 2],
+        work: &mut impl FnMut(&mut Self) -> Result<(), E>,
+    ) -> Result<(), E> {
+        while !xs.is_empty() {
+            let len = xs.len().min(BATCH - self.len);
+            self.spans.push(Span { first: [xs.start, y, z], len });
+            self.len += len;
+            xs.start += len;
+            if self.len == BATCH {
+                self.flush(work)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Calls `work` on what is left.
+    pub fn flush<E>(&mut self, work: &mut impl FnMut(&mut Self) -> Result<(), E>) -> Result<(), E> {
+        let result = if self.len > 0 { work(self) } else { Ok(()) };
+        self.spans.clear();
+        self.len = 0;
+        result
+    }
+
+    /// Marks all samples as inside the image.
+    #[inline]
+    pub fn mark_inside(&mut self) {
+        self.inside = [u16::MAX; GROUPS];
+        self.inside[self.groups() - 1] >>= self.groups() * LANES - self.len;
+    }
+
+    /// Finds the samples in one plane of a slab, each among `pieces`. Without `bounds`, all are known to be inside.
+    pub fn locate(
+        &mut self,
+        level: Level,
+        model: &Model,
+        map: &Map,
+        plane: usize,
+        mut bounds: Option<&Bounds>,
+        pieces: &[Range<usize>; 3],
+    ) {
+        self.mark_inside();
+        let lines = model.axes.each_ref().map(|axis| &axis.line);
+        let mut stepped = [false; 3];
+        if let Map::Affine(affine) = map {
+            self.row_starts.clear();
+            self.row_starts.extend(self.spans.iter().map(|span| affine.at([0, span.first[1], span.first[2], plane])));
+            bounds = bounds.filter(|bounds| !self.is_inside(affine.steps[0], bounds));
+            stepped = lines.map(Places::can_step);
+            for axis in (0..3).filter(|&axis| stepped[axis]) {
+                let spans = self.spans.iter().zip(&self.row_starts).map(|(span, row_start)| Progression {
+                    row_start: row_start[axis],
+                    first_x: span.first[0],
+                    len: span.len,
+                });
+                self.places[axis].step(level, lines[axis], spans, affine.steps[0][axis], pieces[axis].clone());
+            }
+        }
+        let needs_positions = stepped.map(|stepped| bounds.is_some() || !stepped);
+        if needs_positions.contains(&true) {
+            self.find_positions(level, map, plane, needs_positions);
+        }
+        for axis in (0..3).filter(|&axis| needs_positions[axis]) {
+            let positions = &self.positions[axis].as_chunks::<LANES>().0[..self.len.div_ceil(LANES)];
+            if let Some(Bounds { low, high }) = bounds {
+                unmark_outside(level, positions, [low[axis], high[axis]], &mut self.inside);
+            }
+            match (stepped[axis], lines[axis].uniform) {
+                (true, _) => {}
+                (false, true) => self.places[axis].round(level, lines[axis], positions, pieces[axis].clone()),
+                (false, false) => self.places[axis].look_up(lines[axis], positions, pieces[axis].clone()),
+            }
+        }
+    }
+
+    /// Under an affine map, whether both ends of every span are inside.
+    fn is_inside(&self, step: DVec3, bounds: &Bounds) -> bool {
+        self.spans.iter().zip(&self.row_starts).all(|(span, row_start)| {
+            let ends = [span.first[0], span.first[0] + span.len - 1];
+            ends.into_iter().all(|x| bounds.contains(row_start + step * f64::from(x as u32)))
+        })
+    }
+
+    /// Works out the samples' positions, at least along the axes that are `wanted`.
+    fn find_positions(&mut self, level: Level, map: &Map, plane: usize, wanted: [bool; 3]) {
+        let mut done = 0;
+        dispatch!(level, simd => for (index, &Span { first: [x, y, z], len }) in self.spans.iter().enumerate() {
+            if let Map::Affine(affine) = map {
+                for axis in (0..3).filter(|&axis| wanted[axis]) {
+                    let start = self.row_starts[index][axis];
+                    let step = affine.steps[0][axis];
+                    let mut xs = f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + f64::from(x as u32);
+                    for positions in self.positions[axis][done..][..len.next_multiple_of(LANES)].chunks_exact_mut(8) {
+                        xs.mul_add(step, start).store_slice(positions);
+                        xs += 8.0;
+                    }
+                }
+            } else {
+                map.run([x, y, z, plane], self.positions.each_mut().map(|axis| &mut axis[done..done + len]));
+            }
+            done += len;
+        });
+    }
+}
+
+/// Clears the bits of the samples whose positions along one axis are not between the faces.
+fn unmark_outside(level: Level, positions: &[[f64; LANES]], [low, high]: [f64; 2], inside: &mut [u16; GROUPS]) {
+    dispatch!(level, simd => for (inside, xs) in inside.iter_mut().zip(positions) {
+        let first_half = f64x8::from_slice(simd, &xs[..8]);
+        let second_half = f64x8::from_slice(simd, &xs[8..]);
+        let first_half = first_half.simd_ge(low) & first_half.simd_le(high);
+        let second_half = second_half.simd_ge(low) & second_half.simd_le(high);
+        *inside &= (first_half.to_bitmask() | second_half.to_bitmask() << 8) as u16;
+    });
+}

@@ -1,0 +1,7 @@
+//! `nearest` and `label`, which copy samples and so need no bricks. The twin of `shaders/exact.wgsl`.
+
+mod gather;
+mod pick;
+
+pub(super) use gather::gather;
+pub(super) use pick::pick;

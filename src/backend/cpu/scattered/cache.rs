@@ -1,0 +1,131 @@
+//! Bricks that are kept on the host, within a budget. The clock algorithm picks those to evict.
+
+use crate::backend::bricks::{Builder, Workspace};
+use crate::backend::simd::CACHE_LINE;
+use crate::base::parallel::lock;
+use crate::base::{Result, memory};
+use bytes::{Buf, Bytes, BytesMut};
+use std::collections::{HashMap, VecDeque};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, OnceLock};
+use std::time::{Duration, Instant};
+
+/// Bricks are cut from arenas, which the system can back with huge pages. Arenas double between these many bytes.
+const SMALLEST_ARENA: usize = 4 * HUGE_PAGE;
+const LARGEST_ARENA: usize = 32 << 20;
+const HUGE_PAGE: usize = 2 << 20;
+
+/// Whoever first asks for a brick's values builds them, outside the cache's lock.
+pub(super) struct Brick {
+    blank: Mutex<Option<BytesMut>>,
+    built: OnceLock<BytesMut>,
+}
+
+pub(in crate::backend) struct Cache {
+    pub builder: Builder,
+    /// In bricks. Bricks that threads are using are never evicted, so a tiny budget may be passed.
+    pub capacity: usize,
+    brick_bytes: usize,
+    shelf: Mutex<Shelf>,
+    nanoseconds: AtomicU64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Key {
+    layer: usize,
+    id: u32,
+}
+
+struct Shelved {
+    brick: Arc<Brick>,
+    /// Whether it was asked for since the clock's hand last passed it.
+    referenced: bool,
+}
+
+#[derive(Default)]
+struct Shelf {
+    bricks: HashMap<Key, Shelved>,
+    clock: VecDeque<Key>,
+    /// What is left of the newest arena.
+    arena: BytesMut,
+}
+
+impl Cache {
+    pub fn new(builder: Builder, memory: u64) -> Self {
+        let model = builder.model();
+        let image = &model.definition.image;
+        let brick_bytes = size_of::<f32>() * model.layout.len;
+        let all = model.layout.count() * image.channels() * image.frames();
+        let capacity = (memory as usize / brick_bytes).clamp(1, all);
+        Self { builder, capacity, brick_bytes, shelf: Mutex::default(), nanoseconds: AtomicU64::new(0) }
+    }
+
+    /// The time that all threads together have spent on building.
+    pub fn time_spent(&self) -> Duration {
+        Duration::from_nanos(self.nanoseconds.load(Ordering::Relaxed))
+    }
+
+    #[cfg(feature = "service")]
+    pub fn bytes(&self) -> u64 {
+        (lock(&self.shelf).bricks.len() * self.brick_bytes) as u64
+    }
+
+    /// A brick, built if need be.
+    pub(super) fn get(&self, workspace: &mut Workspace, layer: usize, id: u32) -> Result<Arc<Brick>> {
+        let brick = lock(&self.shelf).find(Key { layer, id }, self.capacity, self.brick_bytes)?;
+        brick.built.get_or_init(|| {
+            let started = Instant::now();
+            let mut bytes = lock(&brick.blank).take().expect("a brick is built once");
+            self.builder.build(workspace, layer, id as usize, bytemuck::cast_slice_mut(&mut bytes));
+            self.nanoseconds.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
+            bytes
+        });
+        Ok(brick)
+    }
+}
+
+impl Brick {
+    pub fn values(&self) -> &[f32] {
+        bytemuck::cast_slice(self.built.wait())
+    }
+}
+
+impl Shelf {
+    fn find(&mut self, key: Key, capacity: usize, bytes: usize) -> Result<Arc<Brick>> {
+        if let Some(shelved) = self.bricks.get_mut(&key) {
+            shelved.referenced = true;
+            return Ok(shelved.brick.clone());
+        }
+        let reused = if self.bricks.len() >= capacity { self.evict() } else { None };
+        let blank = reused.map_or_else(|| self.allocate(capacity, bytes), Ok)?;
+        let brick = Arc::new(Brick { blank: Mutex::new(Some(blank)), built: OnceLock::new() });
+        self.bricks.insert(key, Shelved { brick: brick.clone(), referenced: false });
+        self.clock.push_back(key);
+        Ok(brick)
+    }
+
+    /// Frees a brick that is not in use and has not been asked for lately.
+    fn evict(&mut self) -> Option<BytesMut> {
+        for _ in 0..2 * self.clock.len() {
+            let key = self.clock.pop_front()?;
+            let shelved = self.bricks.get_mut(&key)?;
+            if !std::mem::take(&mut shelved.referenced) && Arc::strong_count(&shelved.brick) == 1 {
+                return Arc::into_inner(self.bricks.remove(&key)?.brick)?.built.into_inner();
+            }
+            self.clock.push_back(key);
+        }
+        None
+    }
+
+    fn allocate(&mut self, capacity: usize, bytes: usize) -> Result<BytesMut> {
+        if self.arena.len() < bytes {
+            let wanted = (self.bricks.len() * bytes).clamp(SMALLEST_ARENA, LARGEST_ARENA) / bytes;
+            let len = wanted.min(capacity.saturating_sub(self.bricks.len())).max(1) * bytes;
+            let alignment = if len >= 2 * HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE };
+            self.arena = Bytes::from(memory::zeroed::<u8>(len + alignment)?).into();
+            self.arena.advance(self.arena.as_ptr().align_offset(alignment));
+            self.arena.truncate(len);
+        }
+        Ok(self.arena.split_to(bytes))
+    }
+}

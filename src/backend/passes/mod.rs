@@ -1,0 +1,12 @@
+//! Carries out [`Passes`](crate::plan::Passes) on the host, a tile at a time. The CPU's separable kernel is this, and
+//! so is the general way to build a brick.
+
+mod bands;
+pub(super) mod derivatives;
+mod direct;
+mod lines;
+mod tiler;
+
+pub(super) use direct::is_short;
+pub(super) use lines::{Inputs, Outputs};
+pub(super) use tiler::{Tile, TilePart, Tiler};
