@@ -18,9 +18,8 @@ impl Spline {
             } else {
                 None
             };
-            _ = self
-                .premultiplied
-                .set(image.map(|image| Engine::new(Definition { image, ..definition.clone() }, settings.clone())));
+            let engine = image.map(|image| Engine::new(Definition { image, ..definition.clone() }, settings.clone()));
+            _ = self.premultiplied.set(engine);
         }
         Ok(self.premultiplied.get().and_then(Option::as_ref))
     }
@@ -32,13 +31,15 @@ fn opaque(image: &Image) -> f64 {
 }
 
 fn premultiply(image: &Image) -> Result<Option<Image>> {
-    let (samples, channels, opaque) = (image.samples(), image.channels(), opaque(image));
+    let samples = image.samples();
+    let channels = image.channels();
+    let opaque = opaque(image);
     if (channels - 1..samples.len()).step_by(channels).all(|index| samples.get(index) == samples.get(channels - 1)) {
         return Ok(None);
     }
     let weighted = Samples::build(DType::F32, &[samples.len()], |bytes| {
         let mut pixel = vec![0.0; channels];
-        for (index, out) in bytes.chunks_mut(4 * channels).enumerate() {
+        for (index, out) in bytes.chunks_mut(size_of::<f32>() * channels).enumerate() {
             samples.read(index * channels, &mut pixel);
             let weight = pixel[channels - 1] / opaque;
             pixel[..channels - 1].iter_mut().for_each(|colour| *colour *= weight);
@@ -58,8 +59,10 @@ pub(super) fn run(
 ) -> Result<()> {
     // Below this share of full opacity a colour fades to black, since dividing would only magnify noise.
     const FAINT: f64 = 1.0 / 1024.0;
-    let (channels, size, opaque, (low, high)) =
-        (image.channels(), encoding.dtype.size(), opaque(image), image.statistics().range);
+    let channels = image.channels();
+    let size = encoding.dtype.size();
+    let opaque = opaque(image);
+    let (low, high) = image.statistics().range;
     let weighted = Samples::build(DType::F32, &[out.len() / size], |bytes| {
         resample(Encoding::plain(DType::F32, f64::NEG_INFINITY), bytes)
     })?;

@@ -1,12 +1,15 @@
 //! Requests that have been checked and planned.
 
 use super::{Spline, alpha, shrink};
-use crate::backend::{Engine, Monitor, Report, Settings};
+use crate::backend::{Engine, Monitor, Report};
 use crate::base::{Error, ErrorKind, Result, memory};
 use crate::image::{DType, Grid, Image, Samples, Scalar};
 use crate::plan::{Encoding, Mode, Placed, Plan, Resample, Slice, ValueOptions, plan_resample, plan_slice};
 use crate::spline::Definition;
 use std::ops::ControlFlow;
+
+/// The share of the machine's memory that an input and its output may take.
+const USABLE_MEMORY: f64 = 0.95;
 
 /// [`Resample`], [`Slice`] or [`Sample`](crate::Sample).
 pub trait Request: Sealed {
@@ -125,7 +128,8 @@ impl Request for Resample {
 
     fn prepare<'a>(&self, spline: &'a Spline) -> Result<Job<'a, Image>> {
         let options = ValueOptions { dtype: self.dtype, fill: self.fill, clamp: self.clamp, window: self.window };
-        let (dtype, method) = (options.check(spline.image().dtype())?, spline.main.definition.method);
+        let dtype = options.check(spline.image().dtype())?;
+        let method = spline.main.definition.method;
         let placed = plan_resample(spline.image().grid(), self, method, &|size| spline.check_fits(&size, dtype))?;
         Ok(spline.image_job(placed, options, dtype, false))
     }
@@ -138,7 +142,8 @@ impl Request for Slice {
 
     fn prepare<'a>(&self, spline: &'a Spline) -> Result<Job<'a, Image>> {
         let options = ValueOptions { dtype: self.dtype, fill: self.fill, clamp: self.clamp, window: self.window };
-        let (dtype, method) = (options.check(spline.image().dtype())?, spline.main.definition.method);
+        let dtype = options.check(spline.image().dtype())?;
+        let method = spline.main.definition.method;
         let placed = plan_slice(spline.image().grid(), self, method, &|size| spline.check_fits(&size, dtype))?;
         Ok(spline.image_job(placed, options, dtype, true))
     }
@@ -148,17 +153,15 @@ impl Spline {
     /// Refuses an output that would not fit in memory beside the input.
     pub(super) fn check_fits(&self, size: &[usize], dtype: DType) -> Result<()> {
         let image = self.image();
-        let output =
-            memory::checked_len(&[size, &[image.channels(), image.frames()]].concat(), dtype.size())? * dtype.size();
-        match (output + image.samples().as_bytes().len()) as f64 {
-            both if both > 0.95 * memory::total() as f64 => {
-                let [both, total] = [both, memory::total() as f64].map(memory::describe);
-                Err(Error::too_large(format!(
-                    "it is too large for memory: with the input it needs {both}, and this machine has {total}"
-                )))
-            }
-            _ => Ok(()),
+        let values = memory::checked_len(&[size, &[image.channels(), image.frames()]].concat(), dtype.size())?;
+        let needed = (values * dtype.size() + image.samples().as_bytes().len()) as f64;
+        if needed > USABLE_MEMORY * memory::total() as f64 {
+            let [needed, total] = [needed, memory::total() as f64].map(memory::describe);
+            return Err(Error::too_large(format!(
+                "it is too large for memory: with the input it needs {needed}, and this machine has {total}"
+            )));
         }
+        Ok(())
     }
 
     /// The job of any plan whose output is an image. `keep` says whether its bricks are worth keeping.
@@ -171,7 +174,9 @@ impl Spline {
     ) -> Job<'_, Image> {
         let image = self.image();
         let mut metadata = image.metadata().clone();
-        (metadata.format, metadata.stored_type, metadata.warnings) = (None, None, warnings.clone());
+        metadata.format = None;
+        metadata.stored_type = None;
+        metadata.warnings = warnings.clone();
         match (options.window, options.dtype) {
             (Some(_), _) => metadata.become_picture(),
             (None, Some(dtype)) => metadata.become_dtype(dtype),
@@ -186,7 +191,7 @@ impl Spline {
             dtype,
             grid: Some(grid.clone()),
             warnings,
-            work: Box::new(move |out, monitor| self.carry_out(&plan, (&options, dtype), keep, out, monitor)),
+            work: Box::new(move |out, monitor| self.carry_out(&plan, &options, dtype, keep, out, monitor)),
             wrap: Box::new(move |samples| {
                 Ok(Image::with_layout(grid.clone(), image.channels(), image.frames(), samples)?
                     .with_metadata(metadata.clone()))
@@ -197,7 +202,8 @@ impl Spline {
     fn carry_out(
         &self,
         plan: &Plan,
-        (options, dtype): (&ValueOptions, DType),
+        options: &ValueOptions,
+        dtype: DType,
         keep: bool,
         out: &mut [u8],
         monitor: &mut Monitor,
@@ -208,13 +214,15 @@ impl Spline {
             }
             let supplied = if is_filtered(plan) { Vec::new() } else { engine.definition.supplied.clone() };
             let definition = Definition { smoothing: plan.smoothing, supplied, ..engine.definition.clone() };
-            let mut settings: Settings = engine.settings.clone();
-            (settings.keeps, settings.memory) = (false, self.one_job);
+            let mut settings = engine.settings.clone();
+            settings.keeps = false;
+            settings.memory = self.one_job;
             shrink::run(Engine::new(definition, settings), plan, encoding, out, monitor)
         };
         let engine = if plan.copies { &self.copier } else { &self.main };
         let encoding = Encoding::new(&engine.definition, plan, options, dtype, engine.settings.threads);
-        match if engine.definition.method.is_exact() { None } else { self.premultiplied()? } {
+        let premultiplied = if engine.definition.method.is_exact() { None } else { self.premultiplied()? };
+        match premultiplied {
             Some(premultiplied) => {
                 alpha::run(self.image(), encoding, out, |inner, out| run(premultiplied, inner, out, monitor))
             }

@@ -151,7 +151,10 @@ impl Spline {
     /// Says that only one job will be asked for, so that no memory is spent on keeping bricks.
     pub(crate) fn for_one_job(self) -> Self {
         let memory = self.one_job;
-        self.with_settings(|settings| (settings.keeps, settings.memory) = (false, memory))
+        self.with_settings(|settings| {
+            settings.keeps = false;
+            settings.memory = memory;
+        })
     }
 
     /// Uses a derivative that the caller knows in place of the estimate, for the Hermite, `reduced` and `triangle`
@@ -160,8 +163,10 @@ impl Spline {
     /// `order` counts differentiations along x, y and z. `values` are laid out like the image's samples, and are per
     /// millimetre along the grid's axes. An output that must be filtered against aliasing goes by the samples alone.
     pub fn with_derivative(self, order: [usize; 3], values: impl Into<Samples>) -> Result<Self> {
-        let (mut definition, values) = (self.main.definition.clone(), values.into());
-        let (image, method) = (&definition.image, definition.method);
+        let values = values.into();
+        let mut definition = self.main.definition.clone();
+        let image = &definition.image;
+        let method = definition.method;
         let held = if let Scheme::Hermite { values, .. } = method.scheme() { values } else { 1 };
         let highest = if method.is_tensor_product() {
             order.into_iter().max().unwrap_or(0)

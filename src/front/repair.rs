@@ -10,6 +10,9 @@ const DEPTH: usize = 3;
 /// Passes over the pixels of clusters, whose rectangles rest on one another's estimates.
 const SWEEPS: usize = 24;
 
+/// An axis that is turned by more than this, in radians, lies another way.
+const SAME_ANGLE: f64 = 0.01;
+
 const SIDES: [[isize; 2]; 4] = [[1, 0], [-1, 0], [0, 1], [0, -1]];
 
 /// Fills dead pixels: those that are NaN, and those that `mask` marks with anything but zero or NaN.
@@ -44,7 +47,8 @@ pub fn repair(image: &Image, mask: Option<&Image>) -> Result<Image> {
         }
     }
     let [width, height, depth] = image.grid().size();
-    let (dtype, source) = (image.dtype(), image.samples());
+    let dtype = image.dtype();
+    let source = image.samples();
     let mut left = Vec::new();
     let samples = Samples::build(dtype, &[source.len()], |bytes| {
         bytes.copy_from_slice(source.as_bytes());
@@ -68,7 +72,8 @@ pub fn repair(image: &Image, mask: Option<&Image>) -> Result<Image> {
 }
 
 fn check_mask(image: &Image, mask: &Image) -> Result<()> {
-    let ([x, y, z], [width, height, depth]) = (mask.grid().size(), image.grid().size());
+    let [x, y, z] = mask.grid().size();
+    let [width, height, depth] = image.grid().size();
     let message = if [x, y] != [width, height] || ![1, depth].contains(&z) {
         format!(
             "the mask is {x} × {y} × {z}, but must be {width} × {height} × {depth} like the image, or one slice of that"
@@ -83,7 +88,7 @@ fn check_mask(image: &Image, mask: &Image) -> Result<()> {
 
 /// Whether both grids have a place in the patient, and equal indexes are not at equal places.
 fn lies_elsewhere(mask: &Grid, image: &Grid) -> bool {
-    let turned = |axis: usize| mask.size()[axis] > 1 && mask.step(axis).angle_between(image.step(axis)) > 0.01;
+    let turned = |axis: usize| mask.size()[axis] > 1 && mask.step(axis).angle_between(image.step(axis)) > SAME_ANGLE;
     let distance = glam::DVec3::from(mask.center()).distance(image.center().into());
     let moved = mask.size() == image.size() && distance > image.step(0).length() / 2.0;
     mask.is_placed() && image.is_placed() && (moved || (0..3).any(turned))
@@ -97,7 +102,8 @@ fn repair_channel(
     channel: usize,
     bytes: &mut [u8],
 ) -> Result<usize> {
-    let ([width, height, _], channels) = (image.grid().size(), image.channels());
+    let [width, height, _] = image.grid().size();
+    let channels = image.channels();
     let mut values = memory::zeroed::<f64>(width * height)?;
     with_dtype!(image.dtype(), T => {
         let samples = bytemuck::cast_slice::<u8, T>(bytes)[channel..].iter().step_by(channels);
@@ -107,7 +113,7 @@ fn repair_channel(
         apply_mask(image, mask, index, channel, &mut values);
     }
     let dead: Vec<_> = (0..values.len()).filter(|&pixel| values[pixel].is_nan()).collect();
-    let mut slice = Slice { width, height, values };
+    let mut slice = Mending { width, height, values };
     slice.fill(&dead);
     let filled = || dead.iter().filter(|&&pixel| !slice.values[pixel].is_nan());
     with_dtype!(image.dtype(), T => {
@@ -119,9 +125,11 @@ fn repair_channel(
 
 /// Sets the marked pixels to NaN.
 fn apply_mask(image: &Image, mask: &Image, index: usize, channel: usize, values: &mut [f64]) {
-    let (depth, mask_depth) = (image.grid().size()[2], mask.grid().size()[2]);
+    let depth = image.grid().size()[2];
+    let mask_depth = mask.grid().size()[2];
     let index = index / depth % mask.frames() * mask_depth + index % mask_depth;
-    let (channels, alpha) = (mask.channels(), mask.metadata().alpha);
+    let channels = mask.channels();
+    let alpha = mask.metadata().alpha;
     let colors =
         if channels == image.channels() && !alpha { channel..channel + 1 } else { 0..channels - usize::from(alpha) };
     with_dtype!(mask.dtype(), T => {
@@ -136,13 +144,13 @@ fn apply_mask(image: &Image, mask: &Image, index: usize, channel: usize, values:
 }
 
 /// One channel of one slice. Dead pixels are NaN until they are filled, and infinite ones are never drawn on.
-struct Slice {
+struct Mending {
     width: usize,
     height: usize,
     values: Vec<f64>,
 }
 
-impl Slice {
+impl Mending {
     fn fill(&mut self, dead: &[usize]) {
         if dead.is_empty() {
             return;
@@ -151,7 +159,8 @@ impl Slice {
         let (low, high) = good.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), &v| (low.min(v), high.max(v)));
 
         // A pixel whose rectangles hold only good pixels is settled at once, as in a chequerboard.
-        let settled: Vec<_> = dead.iter().filter_map(|&pixel| Some((pixel, self.estimate(pixel, 4)?))).collect();
+        let settled: Vec<_> =
+            dead.iter().filter_map(|&pixel| Some((pixel, self.estimate(pixel, SIDES.len())?))).collect();
         settled.into_iter().for_each(|(pixel, value)| self.values[pixel] = value.clamp(low, high));
 
         let mut rim: Vec<_> = dead.iter().copied().filter(|&pixel| self.values[pixel].is_nan()).collect();

@@ -12,6 +12,9 @@ use glam::{DAffine3, DVec3};
 /// The widest filter that bricks apply by themselves, in voxels of the input.
 const WIDEST: f64 = 4.0;
 
+/// The share of the time that the first step is taken to need.
+const FIRST_SHARE: f64 = 0.9;
+
 /// Carries out a plan on an engine that has its smoothing.
 pub(super) fn run(
     engine: Engine,
@@ -20,56 +23,81 @@ pub(super) fn run(
     out: &mut [u8],
     monitor: &mut Monitor,
 ) -> Result<()> {
-    let Engine { definition, settings, .. } = &engine;
-    let (image, input) = (&definition.image, definition.image.grid());
     let strong = plan.smoothing.map(|width| width.filter(|&width| width > WIDEST));
     if plan.aligned.is_some() || strong == [None; 3] {
         return engine.run(plan, encoding, out, monitor);
     }
-    // The coordinates of the input, from those of the smaller image.
-    let (mut size, mut scale, mut shift) = (input.size(), DVec3::ONE, DVec3::ZERO);
-    for (axis, width) in (0..3).filter_map(|axis| Some((axis, strong[axis]?))) {
-        let [low, high] = input.faces(axis);
-        size[axis] = (((high - low) * 2.0 / width).ceil() as usize).max(2);
-        scale[axis] = (high - low) / size[axis] as f64;
-        shift[axis] = low + scale[axis] / 2.0;
-    }
-    let mut grid = Grid::new(&size)?
-        .with_transform(input.transform() * DAffine3::from_translation(shift) * DAffine3::from_scale(scale))?;
-    for (axis, offsets) in
-        (0..3).filter(|&axis| strong[axis].is_none()).filter_map(|axis| Some((axis, input.offsets(axis)?)))
-    {
-        grid = grid.with_offsets(axis, &offsets)?;
-    }
+    let input = engine.definition.image.grid();
+    let coarse = Coarse::new(input, strong)?;
+    let first = plan_resample(input, &Resample::new().like(coarse.grid.clone()), Method::Hermite3, &|_| Ok(()))?.plan;
+    let smaller = filtered(&engine, &first, coarse.grid.clone(), monitor)?;
 
-    let first = plan_resample(input, &Resample::new().like(grid.clone()), Method::Hermite3, &|_| Ok(()))?.plan;
-    let filter = Engine::new(
-        Definition { method: Method::Hermite3, smoothing: first.smoothing, ..definition.clone() },
-        settings.clone(),
-    );
-    let dtype =
-        if settings.backend == Backend::Reference || image.dtype() == DType::F64 { DType::F64 } else { DType::F32 };
-    let samples = Samples::build(dtype, &[first.voxels(), image.channels(), image.frames()], |bytes| {
-        let progress = &mut |share| (monitor.progress)(0.9 * share);
-        filter.run(&first, Encoding::plain(dtype, 0.0), bytes, &mut Monitor { progress, report: monitor.report })
+    let smoothing = [0, 1, 2].map(|axis| plan.smoothing[axis].map(|width| width / coarse.scale[axis]));
+    let definition = Definition { image: smaller, smoothing, ..engine.definition.clone() };
+    let progress = &mut |share| (monitor.progress)(FIRST_SHARE + (1.0 - FIRST_SHARE) * share);
+    let monitor = &mut Monitor { progress, report: monitor.report };
+    Engine::new(definition, engine.settings.clone()).run(&coarse.plan(plan), encoding, out, monitor)
+}
+
+/// The first step: the engine's image on `grid`, by an aligned plan.
+fn filtered(engine: &Engine, plan: &Plan, grid: Grid, monitor: &mut Monitor) -> Result<Image> {
+    let Engine { definition, settings, .. } = engine;
+    let image = &definition.image;
+    let filter = Definition { method: Method::Hermite3, smoothing: plan.smoothing, ..definition.clone() };
+    let filter = Engine::new(filter, settings.clone());
+    let needs_f64 = settings.backend == Backend::Reference || image.dtype() == DType::F64;
+    let dtype = if needs_f64 { DType::F64 } else { DType::F32 };
+    let samples = Samples::build(dtype, &[plan.voxels(), image.channels(), image.frames()], |bytes| {
+        let progress = &mut |share| (monitor.progress)(FIRST_SHARE * share);
+        filter.run(plan, Encoding::plain(dtype, 0.0), bytes, &mut Monitor { progress, report: monitor.report })
     })?;
-    let smaller =
-        Image::with_layout(grid, image.channels(), image.frames(), samples)?.with_metadata(image.metadata().clone());
+    Ok(Image::with_layout(grid, image.channels(), image.frames(), samples)?.with_metadata(image.metadata().clone()))
+}
 
-    let inward = move |position: DVec3| (position - shift) / scale;
-    let map = match plan.map.clone() {
-        Map::Affine(Affine { origin, steps }) => {
-            Map::Affine(Affine { origin: inward(origin), steps: steps.map(|step| step / scale) })
+/// The grid between the two steps. The input's coordinates are `shift + scale ×` its own.
+struct Coarse {
+    grid: Grid,
+    scale: DVec3,
+    shift: DVec3,
+}
+
+impl Coarse {
+    /// It has two voxels for each of the `widths` that are given, and the input's own along the other axes.
+    fn new(input: &Grid, widths: [Option<f64>; 3]) -> Result<Self> {
+        let mut size = input.size();
+        let mut scale = DVec3::ONE;
+        let mut shift = DVec3::ZERO;
+        for axis in 0..3 {
+            let Some(width) = widths[axis] else { continue };
+            let [low, high] = input.faces(axis);
+            size[axis] = (((high - low) * 2.0 / width).ceil() as usize).max(2);
+            scale[axis] = (high - low) / size[axis] as f64;
+            shift[axis] = low + scale[axis] / 2.0;
         }
-        Map::Warp(warp) => {
-            let after = DAffine3::from_scale(scale.recip()) * DAffine3::from_translation(-shift) * warp.after;
-            Map::Warp(Warp { after, ..Warp::clone(&warp) }.into())
+        let transform = input.transform() * DAffine3::from_translation(shift) * DAffine3::from_scale(scale);
+        let mut grid = Grid::new(&size)?.with_transform(transform)?;
+        for axis in (0..3).filter(|&axis| widths[axis].is_none()) {
+            if let Some(offsets) = input.offsets(axis) {
+                grid = grid.with_offsets(axis, &offsets)?;
+            }
         }
-        free => Map::free(move |index| inward(free.at(index).into())),
-    };
-    let second = Plan::new(plan.size, map, Bounds { low: inward(plan.bounds.low), high: inward(plan.bounds.high) });
-    let smoothing = [0, 1, 2].map(|axis| plan.smoothing[axis].map(|width| width / scale[axis]));
-    let progress = &mut |share| (monitor.progress)(0.9 + 0.1 * share);
-    let engine = Engine::new(Definition { image: smaller, smoothing, ..definition.clone() }, settings.clone());
-    engine.run(&second, encoding, out, &mut Monitor { progress, report: monitor.report })
+        Ok(Self { grid, scale, shift })
+    }
+
+    /// A plan on the input, as one on this grid.
+    fn plan(&self, plan: &Plan) -> Plan {
+        let Self { scale, shift, .. } = *self;
+        let inward = move |position: DVec3| (position - shift) / scale;
+        let map = match plan.map.clone() {
+            Map::Affine(Affine { origin, steps }) => {
+                Map::Affine(Affine { origin: inward(origin), steps: steps.map(|step| step / scale) })
+            }
+            Map::Warp(warp) => {
+                let after = DAffine3::from_scale(scale.recip()) * DAffine3::from_translation(-shift) * warp.after;
+                Map::Warp(Warp { after, ..Warp::clone(&warp) }.into())
+            }
+            free => Map::free(move |index| inward(free.at(index).into())),
+        };
+        Plan::new(plan.size, map, Bounds { low: inward(plan.bounds.low), high: inward(plan.bounds.high) })
+    }
 }

@@ -3,8 +3,11 @@
 use super::map::SNAP;
 use super::{Affine, Bounds};
 use crate::image::Grid;
-use crate::spline::{Method, TIE};
+use crate::spline::{Footprint, Method, TIE};
 use std::ops::Range;
+
+/// A filter for voxels so many steps wide is smooth enough to interpolate by itself, and costs less than the spline.
+const SELF_INTERPOLATING: f64 = 2.0;
 
 /// One output axis of an aligned map.
 #[derive(Clone, Debug)]
@@ -25,14 +28,14 @@ pub(crate) enum Mode {
     Interpolate(Vec<f64>),
     /// The anti-aliasing filter for voxels `width` wide, straight from the samples.
     Lowpass { positions: Vec<f64>, width: f64 },
-    /// The histospline's mean over a voxel: the part of it that is inside, and its whole length.
-    Mean(Vec<([f64; 2], f64)>),
+    /// The histospline's mean over this voxel.
+    Mean(Vec<Footprint>),
 }
 
 impl AlignedAxis {
     pub fn is_all_inside(&self, size: usize) -> bool {
-        let overhangs = |spans: &[([f64; 2], f64)]| spans.iter().any(|([from, to], length)| to - from < *length);
-        self.inside.len() == size && !matches!(&self.mode, Mode::Mean(spans) if overhangs(spans))
+        let overhangs = matches!(&self.mode, Mode::Mean(voxels) if voxels.iter().any(Footprint::overhangs));
+        self.inside.len() == size && !overhangs
     }
 }
 
@@ -56,7 +59,8 @@ pub(super) fn split(
         return None;
     }
     Some([0, 1, 2].map(|axis| {
-        let (source, size) = (sources[axis], output.size()[axis]);
+        let source = sources[axis];
+        let size = output.size()[axis];
         let at = |index: f64| affine.origin[source] + affine.steps[axis][source] * output.coordinate(axis, index);
         let positions: Vec<f64> = (0..size).map(|index| at(index as f64)).collect();
         let is_inside = |index: usize| (bounds.low[source]..=bounds.high[source]).contains(&positions[index]);
@@ -64,8 +68,8 @@ pub(super) fn split(
 
         if method == Method::Histospline && !flat {
             smoothing[source] = None;
-            let spans = (0..size).map(|index| [-0.5, 0.5].map(|side| at(index as f64 + side)));
-            return means(source, spans.map(|[a, b]| [a.min(b), a.max(b)]).collect(), input, bounds);
+            let voxels = (0..size).map(|index| [-0.5, 0.5].map(|side| at(index as f64 + side)));
+            return means(source, voxels.map(|[a, b]| [a.min(b), a.max(b)]).collect(), input, bounds);
         }
         let inside = run_of(size, is_inside);
         let positions = positions[inside.clone()].to_vec();
@@ -75,8 +79,7 @@ pub(super) fn split(
         let longest_step =
             input.nodes(source).map_or(1.0, |nodes| nodes.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max));
         let mode = match smoothing[source] {
-            // From here on the filter is smooth enough to interpolate by itself, and costs less than the spline.
-            Some(width) if width >= 2.0 * longest_step - SNAP => {
+            Some(width) if width >= SELF_INTERPOLATING * longest_step - SNAP => {
                 smoothing[source] = None;
                 Mode::Lowpass { positions, width }
             }
@@ -87,26 +90,24 @@ pub(super) fn split(
     }))
 }
 
-fn means(source: usize, spans: Vec<[f64; 2]>, input: &Grid, bounds: &Bounds) -> AlignedAxis {
+/// The axis that averages over output `voxels`, which are given by their ends.
+fn means(source: usize, voxels: Vec<[f64; 2]>, input: &Grid, bounds: &Bounds) -> AlignedAxis {
     let [low, high] = bounds.faces(source);
-    let inside = run_of(spans.len(), |index| spans[index][0] < high - SNAP && spans[index][1] > low + SNAP);
-    let spans = &spans[inside.clone()];
-    let same_cell = |span: &[f64; 2]| {
-        let node = nearest_node(input, source, (span[0] + span[1]) / 2.0);
-        let same = span
-            .iter()
-            .zip([-0.5, 0.5])
-            .all(|(x, side)| (input.coordinate(source, node as f64 + side) - x).abs() < SNAP);
-        same.then_some(node)
+    let inside = run_of(voxels.len(), |index| voxels[index][0] < high - SNAP && voxels[index][1] > low + SNAP);
+    let voxels = &voxels[inside.clone()];
+    let same_cell = |&[from, to]: &[f64; 2]| {
+        let node = nearest_node(input, source, (from + to) / 2.0);
+        let is_edge = |x: f64, side: f64| (input.coordinate(source, node as f64 + side) - x).abs() < SNAP;
+        (is_edge(from, -0.5) && is_edge(to, 0.5)).then_some(node)
     };
-    let cut = |&[from, to]: &[f64; 2]| {
-        let part =
-            [if from < low - Bounds::SLACK { low } else { from }, if to > high + Bounds::SLACK { high } else { to }];
-        (part, to - from)
+    let footprint = |&[from, to]: &[f64; 2]| Footprint {
+        from: if from < low - Bounds::SLACK { low } else { from },
+        to: if to > high + Bounds::SLACK { high } else { to },
+        length: to - from,
     };
-    let mode = match spans.iter().map(same_cell).collect() {
+    let mode = match voxels.iter().map(same_cell).collect() {
         Some(nodes) => Mode::Copy(nodes),
-        None => Mode::Mean(spans.iter().map(cut).collect()),
+        None => Mode::Mean(voxels.iter().map(footprint).collect()),
     };
     AlignedAxis { source, inside, mode }
 }

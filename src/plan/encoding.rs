@@ -3,7 +3,7 @@
 use super::Plan;
 use crate::base::{Error, Result};
 use crate::image::{DType, Window};
-use crate::spline::Definition;
+use crate::spline::{Definition, Method};
 
 /// Kernels mark a position outside the image with this NaN, so that the fill value never passes through f32.
 pub(crate) const OUTSIDE: f32 = f32::from_bits(0x7FC0_F111);
@@ -62,10 +62,8 @@ impl Encoding {
         let clamp = (options.clamp && !definition.method.is_exact()).then(|| {
             let (low, high) = image.statistics_with(threads).range;
             // A histospline's voxel that overhangs a face is partly fill, and cutting that off would change the total.
-            let overhangs = filled
-                && definition.method == crate::spline::Method::Histospline
-                && plan.aligned.is_some()
-                && fill.is_finite();
+            let overhangs =
+                filled && definition.method == Method::Histospline && plan.aligned.is_some() && fill.is_finite();
             if overhangs { [low.min(fill), high.max(fill)] } else { [low, high] }
         });
         let ramp = options.window.map(|window| window.ramp(image.metadata().inverted));
@@ -95,7 +93,8 @@ impl Encoding {
     /// The clamp in f32, rounded inward so that it holds for the exact range too.
     pub fn clamp_f32(&self) -> [f32; 2] {
         let Some([low, high]) = self.clamp else { return [f32::NEG_INFINITY, f32::INFINITY] };
-        let (near_low, near_high) = (low as f32, high as f32);
+        let near_low = low as f32;
+        let near_high = high as f32;
         let low = if f64::from(near_low) < low { near_low.next_up() } else { near_low };
         let high = if f64::from(near_high) > high { near_high.next_down() } else { near_high };
         [low.min(high), high]

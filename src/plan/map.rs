@@ -89,8 +89,10 @@ impl Affine {
 
     /// Refuses an output that spans more input voxels than the GPU's fixed-point positions can count.
     pub fn check(&self, whole: Region, parameter: &'static str) -> Result<()> {
+        const WIDEST_SPAN: f64 = 1e9;
         let [low, high] = self.span(whole);
-        if !(low.is_finite() && high.is_finite() && self.origin.is_finite()) || (high - low).max_element() > 1e9 {
+        if !(low.is_finite() && high.is_finite() && self.origin.is_finite()) || (high - low).max_element() > WIDEST_SPAN
+        {
             return Err(Error::usage(
                 parameter,
                 "the output spans more than 10⁹ voxels of the input; check its place, size and spacing",
@@ -167,7 +169,8 @@ impl Bounds {
 pub(super) fn clip(polygon: &[DVec3], depth: impl Fn(DVec3) -> f64) -> Vec<DVec3> {
     let mut kept = Vec::new();
     for (&from, &to) in polygon.iter().zip(polygon.iter().cycle().skip(1)) {
-        let (a, b) = (depth(from), depth(to));
+        let a = depth(from);
+        let b = depth(to);
         kept.extend((a >= 0.0).then_some(from));
         kept.extend(((a >= 0.0) != (b >= 0.0)).then(|| from.lerp(to, a / (a - b))));
     }

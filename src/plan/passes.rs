@@ -2,9 +2,12 @@
 
 use super::{AlignedAxis, Encoding, Mode};
 use crate::base::Result;
-use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Model, Row, Scheme, lowpass};
+use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Footprint, Model, Row, Scheme, lowpass};
 use std::ops::Range;
 use std::sync::Arc;
+
+/// Longer sums are taken in two steps, which keeps f32 accurate and a shader's loops short.
+const LONGEST_SUM: usize = 256;
 
 /// How a band's row is applied. `shaders/separable.wgsl` has the same numbers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,8 +44,10 @@ impl Regular {
         let nodes: Vec<&[Row]> = band.rows.chunks_exact(values).collect();
         let middle = nodes.len() / 2;
         let has_the_form = |(order, row): (usize, &Row)| {
-            let (weights, sign) = (band.weights_of(row), if order % 2 == 1 { -1.0 } else { 1.0 });
-            let mirrored = |tap: usize| (weights[RADIUS + tap] - sign * weights[RADIUS - tap]).abs() < 1e-9;
+            const NEGLIGIBLE: f32 = 1e-9;
+            let weights = band.weights_of(row);
+            let sign = if order % 2 == 1 { -1.0 } else { 1.0 };
+            let mirrored = |tap: usize| (weights[RADIUS + tap] - sign * weights[RADIUS - tap]).abs() < NEGLIGIBLE;
             if order == 0 { weights == [1.0] } else { weights.len() == 2 * RADIUS + 1 && (1..=RADIUS).all(mirrored) }
         };
         let repeats = |&node: &usize| {
@@ -52,8 +57,8 @@ impl Regular {
             })
         };
         nodes.get(middle).filter(|rows| values > 1 && rows.iter().enumerate().all(has_the_form))?;
-        let (first, last) =
-            ((0..=middle).rev().take_while(repeats).last()?, (middle..nodes.len()).take_while(repeats).last()?);
+        let first = (0..=middle).rev().take_while(repeats).last()?;
+        let last = (middle..nodes.len()).take_while(repeats).last()?;
         Some(Self { rows: first * values..(last + 1) * values, values })
     }
 }
@@ -67,6 +72,8 @@ pub(crate) struct Pass {
 }
 
 impl Pass {
+    const IDENTITY: Self = Self { stages: Vec::new(), shift: 0 };
+
     /// For some outputs: the inputs of each stage, and then the outputs themselves.
     pub fn ranges(&self, outputs: Range<usize>) -> Vec<Range<usize>> {
         if self.stages.is_empty() {
@@ -81,7 +88,7 @@ impl Pass {
     /// The pass from samples to nodal values.
     fn nodal(axis: &Axis, holes: bool) -> Self {
         if axis.line.scheme == Scheme::CONSTANT {
-            return Self { stages: Vec::new(), shift: 0 };
+            return Self::IDENTITY;
         }
         let mut pass = Self::only(&axis.nodal, if holes { Rule::Hold } else { Rule::Sum });
         if let [stage] = &mut pass.stages[..] {
@@ -91,26 +98,36 @@ impl Pass {
     }
 
     fn only(band: &Band<f64>, rule: Rule) -> Self {
-        Self { stages: Vec::new(), shift: 0 }.then(band, rule)
+        Self::IDENTITY.then(band, rule)
     }
 
-    /// Adds a band. Long sums are taken in two steps, which keeps f32 accurate and a shader's loops short.
+    /// Adds a band.
     fn then(mut self, band: &Band<f64>, rule: Rule) -> Self {
-        const LONGEST: usize = 256;
-        if rule != Rule::Sum || band.rows.iter().all(|row| row.len as usize <= LONGEST) {
+        if rule != Rule::Sum || band.rows.iter().all(|row| row.len as usize <= LONGEST_SUM) {
             self.stages.push(Stage { band: band.narrow(), rule, regular: None });
             return self;
         }
-        let (mut parts, mut totals) = (Band::default(), Band::default());
+        let mut parts = Band::default();
+        let mut totals = Band::default();
         for row in &band.rows {
             let first = parts.rows.len();
-            for (start, weights) in row.inputs().step_by(LONGEST).zip(band.weights_of(row).chunks(LONGEST)) {
+            for (start, weights) in row.inputs().step_by(LONGEST_SUM).zip(band.weights_of(row).chunks(LONGEST_SUM)) {
                 parts.push(start, weights, start);
             }
             totals.push(first, &vec![1.0; parts.rows.len() - first], first).rest = row.rest;
         }
         self.stages.extend([parts.narrow(), totals].map(|band| Stage { band, rule, regular: None }));
         self
+    }
+
+    /// The pass whose outputs are these inputs.
+    fn copying(inputs: &[usize]) -> Self {
+        if inputs.windows(2).all(|pair| pair[1] == pair[0] + 1) {
+            return Self { stages: Vec::new(), shift: inputs.first().copied().unwrap_or(0) };
+        }
+        let mut band = Band::default();
+        inputs.iter().for_each(|&input| _ = band.push(input, &[1.0], input));
+        Self::only(&band, Rule::Sum)
     }
 }
 
@@ -147,70 +164,70 @@ impl Passes {
                 .any(|axis| axis.source == source && matches!(axis.mode, Mode::Interpolate(_) | Mode::Mean(_)))
         };
         let tables = definition.axes([0, 1, 2].map(needs_spline))?;
-        let holes = definition.has_holes();
-        let last_rule = if encoding.padding.is_some() { Rule::Nearest } else { Rule::Sum };
-
-        let pass = |aligned: &AlignedAxis| {
-            let table = || tables[aligned.source].as_deref().expect("made for these modes");
-            let last = match &aligned.mode {
-                _ if misses => return Pass { stages: Vec::new(), shift: 0 },
-                Mode::Copy(nodes) if nodes.windows(2).all(|pair| pair[1] == pair[0] + 1) => {
-                    return Pass { stages: Vec::new(), shift: nodes.first().copied().unwrap_or(0) };
-                }
-                Mode::Copy(nodes) => {
-                    let mut band = Band::default();
-                    nodes.iter().for_each(|&node| _ = band.push(node, &[1.0], node));
-                    return Pass::only(&band, Rule::Sum);
-                }
-                Mode::Lowpass { positions, width } => {
-                    let band = lowpass(&definition.nodes(aligned.source), definition.edge, *width, positions);
-                    return Pass::only(&band, if holes { Rule::Hold } else { Rule::Sum });
-                }
-                Mode::Interpolate(positions) => table().values_at(positions),
-                Mode::Mean(spans) => {
-                    // A fill that is not finite must not spread, so such a voxel is the mean of the part inside.
-                    let spans = spans.iter().map(|&(part, length)| {
-                        (part, if encoding.fill.is_finite() { length } else { part[1] - part[0] })
-                    });
-                    table().integrals(spans, if encoding.clamp.is_some() { 3 } else { 2 })
-                }
-            };
-            let limited = encoding.clamp.is_some() && matches!(aligned.mode, Mode::Mean(_));
-            if !holes && !limited && fusing_pays(table(), &last) {
-                return Pass::only(&last.after(&table().nodal), Rule::Sum);
-            }
-            let mut pass = Pass::nodal(table(), holes);
-            pass.stages.extend(limited.then(|| limiter(table().line.pieces.len())));
-            pass.then(&last, last_rule)
+        let pass = |aligned: &AlignedAxis| match misses {
+            true => Pass::IDENTITY,
+            false => pass_along(definition, aligned, tables[aligned.source].as_deref(), encoding),
         };
+        let [x, y, z] = aligned;
+        let along_x = pass(x);
         // A square image that is scaled evenly has the same pass twice.
-        let ([x, y, z], first) = (aligned, pass(&aligned[0]));
         let shared = tables[x.source].as_ref().zip(tables[y.source].as_ref()).is_some_and(|(x, y)| Arc::ptr_eq(x, y));
-        let second = if shared && x.mode == y.mode { first.clone() } else { pass(y) };
+        let along_y = if shared && x.mode == y.mode { along_x.clone() } else { pass(y) };
         Ok(Self {
-            axes: [first, second, pass(z)],
+            axes: [along_x, along_y, pass(z)],
             fill: if encoding.fill.is_finite() { encoding.fill as f32 } else { 0.0 },
             range: encoding.clamp_f32(),
         })
     }
 }
 
+/// From samples to outputs along one axis. There is a `table` for the modes that use the spline.
+fn pass_along(definition: &Definition, aligned: &AlignedAxis, table: Option<&Axis>, encoding: &Encoding) -> Pass {
+    let holes = definition.has_holes();
+    let table = || table.expect("made for this mode");
+    let limits_range = encoding.clamp.is_some() && matches!(aligned.mode, Mode::Mean(_));
+    let last = match &aligned.mode {
+        Mode::Copy(nodes) => return Pass::copying(nodes),
+        Mode::Lowpass { positions, width } => {
+            let band = lowpass(&definition.nodes(aligned.source), definition.edge, *width, positions);
+            return Pass::only(&band, if holes { Rule::Hold } else { Rule::Sum });
+        }
+        Mode::Interpolate(positions) => table().values_at(positions),
+        Mode::Mean(voxels) => {
+            // A fill that is not finite must not spread, so such a voxel is the mean of the part inside.
+            let counted = |&voxel: &Footprint| match encoding.fill.is_finite() {
+                true => voxel,
+                false => Footprint { length: voxel.to - voxel.from, ..voxel },
+            };
+            table().integrals(voxels.iter().map(counted), if limits_range { 3 } else { 2 })
+        }
+    };
+    if !holes && !limits_range && fusing_pays(table(), &last) {
+        return Pass::only(&last.after(&table().nodal), Rule::Sum);
+    }
+    let mut pass = Pass::nodal(table(), holes);
+    pass.stages.extend(limits_range.then(|| range_limiter(table().line.pieces.len())));
+    pass.then(&last, if encoding.padding.is_some() { Rule::Nearest } else { Rule::Sum })
+}
+
 /// Whether one long band costs less than the nodal values and then a short one.
 fn fusing_pays(axis: &Axis, last: &Band<f64>) -> bool {
     // Storing a row and loading it again costs about this many multiply-adds.
     const STORE: usize = 3;
-    let (nodal, all) = (&axis.nodal, 0..last.rows.len());
+    // Rows are much alike, so about this many tell the cost of all.
+    const PROBES: usize = 16;
+    let all = 0..last.rows.len();
     // Regular rows are folded.
     let folds = if axis.line.even && matches!(axis.line.scheme, Scheme::Hermite { .. }) { 2 } else { 1 };
     let used = last.reach(all.clone());
-    let apart = nodal.cost(used.clone()) / folds + STORE * used.len() + last.cost(all);
-    // Rows are much alike, so a few tell the cost of all.
-    let every = (last.rows.len() / 16) | 1;
-    last.rows.iter().step_by(every).map(|row| nodal.reach(row.inputs()).len() * every).sum::<usize>() <= apart
+    let apart = axis.nodal.cost(used.clone()) / folds + STORE * used.len() + last.cost(all);
+    let every = (last.rows.len() / PROBES) | 1;
+    let fused: usize = last.rows.iter().step_by(every).map(|row| axis.nodal.reach(row.inputs()).len() * every).sum();
+    fused <= apart
 }
 
 /// Gives each cell three values of its own, since limiting moves a knot differently for its two cells.
-fn limiter(cells: usize) -> Stage {
+fn range_limiter(cells: usize) -> Stage {
     let mut band = Band::default();
     for (cell, tap) in (0..cells).flat_map(|cell| [(cell, 0), (cell, 1), (cell, 2)]) {
         band.push(2 * cell, &[0.0; 3], 2 * cell + tap);

@@ -1,10 +1,10 @@
 //! The geometry of a `slice`, and its plan.
 
-use super::curve::Curve;
+use super::curve::{Curve, MovingFrame};
 use super::map::clip;
 use super::request::{at_most_one, positive};
 use super::target::{check_size, keep_doubt};
-use super::{Affine, Bounds, Map, Placed, Plan, Plane, Slab, Slice};
+use super::{Affine, Bounds, LARGEST_COORDINATE, Map, Placed, Plan, Plane, Slab, Slice};
 use crate::base::{Error, Result};
 use crate::image::{Geometry, Grid};
 use crate::spline::Method;
@@ -12,6 +12,12 @@ use glam::{DAffine3, DMat3, DVec2, DVec3};
 
 /// Planes in a slab.
 const THICKEST_SLAB: usize = 16_384;
+
+/// An extent may pass a whole number of voxels by this share of one, and need no more.
+const OVERHANG: f64 = 1e-6;
+
+/// Lengths, sines and ratios that differ by less than this differ only by rounding.
+const ROUNDING: f64 = 1e-9;
 
 /// The lengths and counts of a request, checked and with their defaults.
 struct Measures {
@@ -65,7 +71,7 @@ impl Measures {
 }
 
 fn voxels_over(extent: f64, spacing: f64) -> usize {
-    (extent / spacing - 1e-6).ceil().max(1.0) as usize
+    (extent / spacing - OVERHANG).ceil().max(1.0) as usize
 }
 
 /// `fits` may refuse the output's size before any table is made for it.
@@ -96,10 +102,8 @@ pub(crate) fn plan_slice(
         None => {
             let [low, high] = cut(input, point, [across, down, normal], stack_depth + slab_depth);
             let middle = (low + high) / 2.0;
-            (
-                (high - low).to_array().map(|extent| voxels_over(extent, measures.spacing)),
-                point + across * middle.x + down * middle.y,
-            )
+            let size = (high - low).to_array().map(|extent| voxels_over(extent, measures.spacing));
+            (size, point + across * middle.x + down * middle.y)
         }
     };
     let grid = measures.empty_grid(request, size, fits)?;
@@ -116,7 +120,8 @@ pub(crate) fn plan_slice(
     // The histospline does not pass through its samples.
     if let Some(snapped) = affine.snapped(plan.whole()).filter(|_| !input.is_uneven() && method != Method::Histospline)
     {
-        (plan.map, plan.copies) = (Map::Affine(snapped), true);
+        plan.map = Map::Affine(snapped);
+        plan.copies = true;
     }
     // A stack of slabs covers the same planes as one long stack.
     let all_planes = [0..size[0], 0..size[1], 0..measures.count + plan.planes() - 1, 0..1];
@@ -127,7 +132,7 @@ pub(crate) fn plan_slice(
 }
 
 fn finite(parameter: &'static str, vector: [f64; 3]) -> Result<DVec3> {
-    match vector.iter().all(|value| value.abs() < 1e30) {
+    match vector.iter().all(|value| value.abs() < LARGEST_COORDINATE) {
         true => Ok(vector.into()),
         false => Err(Error::usage(parameter, format!("{parameter} must be three finite numbers, not {vector:?}"))),
     }
@@ -146,9 +151,11 @@ fn normal_and_point(input: &Grid, request: &Slice) -> Result<(DVec3, DVec3)> {
         (_, Some(Plane::Coronal), _) => DVec3::Y,
         (_, Some(Plane::Sagittal), _) => DVec3::NEG_X,
         (.., Some([a, b, c])) => {
-            let (a, b, c) = (finite("through", a)?, finite("through", b)?, finite("through", c)?);
+            let a = finite("through", a)?;
+            let b = finite("through", b)?;
+            let c = finite("through", c)?;
             let normal = (b - a).normalize_or_zero().cross((c - a).normalize_or_zero());
-            if normal.length() < 1e-9 {
+            if normal.length() < ROUNDING {
                 return Err(Error::usage(
                     "through",
                     "the three points of through lie on one line, so they fix no plane",
@@ -163,10 +170,10 @@ fn normal_and_point(input: &Grid, request: &Slice) -> Result<(DVec3, DVec3)> {
 
 /// The direction in which rows run: the projection of −up on the plane with this normal.
 fn down(up: Option<[f64; 3]>, normal: DVec3) -> Result<DVec3> {
-    let nearly_axial = normal.z * normal.z > (normal.x * normal.x + normal.y * normal.y) * (1.0 + 1e-9);
+    let nearly_axial = normal.z * normal.z > (normal.x * normal.x + normal.y * normal.y) * (1.0 + ROUNDING);
     let up = up.map_or(Ok(if nearly_axial { DVec3::NEG_Y } else { DVec3::Z }), |up| unit("up", up))?;
     let down = (-up).reject_from_normalized(normal);
-    if down.length() < 1e-9 {
+    if down.length() < ROUNDING {
         return Err(Error::usage(
             "up",
             "up is parallel to the normal (or to the path's start), so it fixes no direction in the picture",
@@ -188,12 +195,20 @@ fn corners(input: &Grid) -> [DVec3; 8] {
 fn cut(input: &Grid, point: DVec3, axes: [DVec3; 3], depth: f64) -> [DVec2; 2] {
     let corners = corners(input).map(|corner| DVec3::from(axes.map(|axis| axis.dot(corner - point))));
     let edges = (0..8).flat_map(|from| [1, 2, 4].map(|bit| [corners[from], corners[from | bit]]));
-    let within = |edge: [DVec3; 2]| clip(&clip(&edge, |end| depth + 1e-9 - end.z), |end| depth + 1e-9 + end.z);
+    let within = |edge: [DVec3; 2]| clip(&clip(&edge, |end| depth + ROUNDING - end.z), |end| depth + ROUNDING + end.z);
     let points: Vec<DVec3> = edges.flat_map(within).collect();
     let points = if points.is_empty() { &corners[..] } else { &points };
     points.iter().fold([DVec2::INFINITY, DVec2::NEG_INFINITY], |[low, high], at| {
         [low.min(at.truncate()), high.max(at.truncate())]
     })
+}
+
+/// A column of a curved slice, in the input's coordinates.
+struct Column {
+    first: DVec3,
+    /// The steps to the next row, and to the next plane.
+    down: DVec3,
+    through: DVec3,
 }
 
 fn plan_curved(
@@ -214,19 +229,22 @@ fn plan_curved(
     let grid = measures.empty_grid(request, size, fits)?.with_spacing(&[spacing, spacing, step])?;
     debug_assert_eq!(grid.geometry(), Geometry::SpacingOnly);
 
-    // For each column: the coordinates of its first sample, and the steps down and through.
-    let (into_input, depth) = (input.transform().inverse(), measures.depths().iter().sum::<f64>());
+    let into_input = input.transform().inverse();
+    let depth: f64 = measures.depths().iter().sum();
     let middle = size.map(|size| (size - 1) as f64 / 2.0 * spacing);
     let distances = (0..size[0]).map(|column| curve.length() / 2.0 - middle[0] + column as f64 * spacing);
-    let columns: Vec<[DVec3; 3]> = (curve.frames(distances, first_down).into_iter())
-        .map(|[center, tangent, down]| {
-            let through = tangent.cross(down);
-            let first = into_input.transform_point3(center - down * middle[1] - through * depth);
-            [first, into_input.transform_vector3(down * spacing), into_input.transform_vector3(through * step)]
-        })
-        .collect();
+    let column = |MovingFrame { point, tangent, side: down }| {
+        let through = tangent.cross(down);
+        Column {
+            first: into_input.transform_point3(point - down * middle[1] - through * depth),
+            down: into_input.transform_vector3(down * spacing),
+            through: into_input.transform_vector3(through * step),
+        }
+    };
+    let columns: Vec<Column> = curve.frames(distances, first_down).into_iter().map(column).collect();
     let position = move |[x, y, z, plane]: [usize; 4]| {
-        columns[x][0] + columns[x][1] * y as f64 + columns[x][2] * (z + plane) as f64
+        let Column { first, down, through } = columns[x];
+        first + down * y as f64 + through * (z + plane) as f64
     };
     let bounds = Bounds::of(input);
     let misses = !curve.points().any(|point| bounds.contains(into_input.transform_point3(point)));

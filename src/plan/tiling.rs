@@ -3,6 +3,23 @@
 use super::{Pass, Passes};
 use std::ops::Range;
 
+/// What loading a sample, and starting a row, cost in multiplications.
+const LOAD_COST: f64 = 6.0;
+const ROW_COST: f64 = 1024.0;
+
+/// Less work than this is not worth a thread.
+const WORTH_A_THREAD: f64 = 2e6;
+
+/// Tiles for each thread, if they come cheap, so that all threads end together.
+const TILES_PER_THREAD: usize = 8;
+
+/// By what factor the work may grow for tiles that fit the cache, and for tiles that are shared out more evenly.
+const PRICE_OF_FITTING: f64 = 1.08;
+const PRICE_OF_SHARING: f64 = 1.03;
+
+/// Floats in the kernels' vectors. Rows are a whole number of them, and go along x so many at once.
+const VECTOR: usize = 16;
+
 /// Boxes of one size that cover an array, numbered with x fastest.
 pub(crate) struct Tiling {
     size: [usize; 3],
@@ -60,9 +77,8 @@ impl Cut {
             let ranges = pass.ranges(first..size.min(first + length));
             cut.tiles += 1.0;
             cut.inputs += ranges[0].len() as f64;
-            cut.multiplications +=
-                pass.stages.iter().zip(&ranges[1..]).map(|(stage, rows)| stage.band.cost(rows.clone())).sum::<usize>()
-                    as f64;
+            let costs = pass.stages.iter().zip(&ranges[1..]).map(|(stage, rows)| stage.band.cost(rows.clone()));
+            cut.multiplications += costs.sum::<usize>() as f64;
             cut.loaded = cut.loaded.max(ranges[0].len());
             cut.held = cut.held.max(ranges[..pass.stages.len().max(1)].iter().map(Range::len).sum());
         }
@@ -70,59 +86,84 @@ impl Cut {
     }
 }
 
+/// The search for a tile.
+struct Search<'a> {
+    passes: &'a Passes,
+    size: [usize; 3],
+    room: Room,
+}
+
+impl Search<'_> {
+    fn cut(&self, axis: usize, length: usize) -> Cut {
+        Cut::new(&self.passes.axes[axis], self.size[axis], length)
+    }
+
+    fn halved(&self, axis: usize, cut: Cut) -> Cut {
+        let unit = if axis == 0 && cut.length > VECTOR { VECTOR } else { 1 };
+        self.cut(axis, cut.length.div_ceil(2).next_multiple_of(unit))
+    }
+
+    /// Of the whole job, in multiplications.
+    fn work(&self, [x, y, z]: [Cut; 3]) -> f64 {
+        let [width, height, depth] = self.size.map(|size| size as f64);
+        // On average a tile's last vector of rows is half empty.
+        let rows = (y.inputs + (VECTOR / 2) as f64 * y.tiles) * z.inputs;
+        (LOAD_COST * x.inputs + x.multiplications) * rows
+            + width * (y.multiplications * z.inputs + height * z.multiplications)
+            + ROW_COST * x.tiles * (rows + height * depth)
+    }
+
+    /// Of one tile, in floats.
+    fn scratch(&self, [x, y, z]: [Cut; 3]) -> usize {
+        let planes = if self.room.in_parts { z.loaded } else { z.held };
+        let stacked_rows = if self.passes.last_axis() == 2 { y.length * planes } else { 0 };
+        2 * VECTOR * x.held + x.length * (y.held + stacked_rows)
+    }
+
+    /// Whether each thread gets so many tiles, or smaller ones would not be worth a thread.
+    fn is_shared(&self, cuts: [Cut; 3], per_thread: usize) -> bool {
+        let tiles: f64 = cuts.iter().map(|cut| cut.tiles).product();
+        let threads = self.room.threads;
+        threads == 1 || tiles >= (per_thread * threads) as f64 || self.work(cuts) < WORTH_A_THREAD * tiles
+    }
+
+    /// The axis along which `cuts` should give way to their `halves`, if any.
+    fn axis_to_halve(&self, cuts: [Cut; 3], halves: [Cut; 3]) -> Option<usize> {
+        let halving = |axis: usize| [0, 1, 2].map(|other| if other == axis { halves[axis] } else { cuts[other] });
+        let cheapest = |is_useful: &dyn Fn(usize) -> bool| {
+            let axes = (0..3).rev().filter(|&axis| cuts[axis].length > 1 && is_useful(axis));
+            axes.min_by(|&a, &b| self.work(halving(a)).total_cmp(&self.work(halving(b))))
+        };
+        let costs_under = |axis: usize, price: f64| self.work(halving(axis)) < price * self.work(cuts);
+
+        let scratch = self.scratch(cuts);
+        let frees_a_tenth = |axis: usize| self.scratch(halving(axis)) * 10 < scratch * 9;
+        let for_room = cheapest(&frees_a_tenth).filter(|&axis| {
+            scratch > self.room.most || scratch > self.room.snug && costs_under(axis, PRICE_OF_FITTING)
+        });
+        for_room.or_else(|| {
+            let outputs: usize = cuts.iter().map(|cut| cut.length).product();
+            let must = outputs > self.room.outputs || !self.is_shared(cuts, 1);
+            let may = !self.is_shared(cuts, TILES_PER_THREAD);
+            cheapest(&|_| true).filter(|&axis| must || may && costs_under(axis, PRICE_OF_SHARING))
+        })
+    }
+}
+
 impl Passes {
     /// The tile for outputs of `size`: the whole, halved where that adds least work until it fits the room.
     pub fn tile(&self, size: [usize; 3], room: Room) -> [usize; 3] {
-        // What loading a sample, and starting a row, cost in multiplications.
-        const LOAD: f64 = 6.0;
-        const ROW: f64 = 1024.0;
-        // Less work than this is not worth a thread.
-        const SMALL: f64 = 2e6;
         if size.contains(&0) {
             return [1; 3];
         }
-        let [nx, ny, nz] = size.map(|size| size as f64);
-        let work = |[x, y, z]: [Cut; 3]| {
-            let rows = (y.inputs + 8.0 * y.tiles) * z.inputs;
-            (LOAD * x.inputs + x.multiplications) * rows
-                + nx * (y.multiplications * z.inputs + ny * z.multiplications)
-                + ROW * x.tiles * (rows + ny * nz)
-        };
-        let scratch = |[x, y, z]: [Cut; 3]| {
-            let planes = if room.in_parts { z.loaded } else { z.held };
-            32 * x.held + x.length * (y.held + if self.last_axis() == 2 { y.length * planes } else { 0 })
-        };
-        let halved = |axis: usize, cut: Cut| {
-            let unit = if axis == 0 && cut.length > 16 { 16 } else { 1 };
-            Cut::new(&self.axes[axis], size[axis], cut.length.div_ceil(2).next_multiple_of(unit))
-        };
-        let first =
-            [size[0].div_ceil(size[0].div_ceil(room.width)).next_multiple_of(16).min(size[0]), size[1], size[2]];
-        let mut cuts = [0, 1, 2].map(|axis| Cut::new(&self.axes[axis], size[axis], first[axis]));
-        let mut halves = [0, 1, 2].map(|axis| halved(axis, cuts[axis]));
-        loop {
-            let with = |axis: usize| [0, 1, 2].map(|other| if other == axis { halves[axis] } else { cuts[other] });
-            let tiles: f64 = cuts.iter().map(|cut| cut.tiles).product();
-            let lengths = cuts.map(|cut| cut.length);
-            let (cramped, loose) = (scratch(cuts) > room.most, scratch(cuts) > room.snug);
-            let shared = |per_thread: usize| {
-                room.threads == 1 || tiles >= (per_thread * room.threads) as f64 || work(cuts) < SMALL * tiles
-            };
-            let needed = lengths.iter().product::<usize>() > room.outputs || !shared(1);
-            // Where scratch is what is short, only a cut that frees some counts.
-            let frees = |axis: usize| scratch(with(axis)) * 10 < scratch(cuts) * 9;
-            let best = |useful: &dyn Fn(usize) -> bool| {
-                (0..3)
-                    .rev()
-                    .filter(|&axis| lengths[axis] > 1 && useful(axis))
-                    .min_by(|&a, &b| work(with(a)).total_cmp(&work(with(b))))
-            };
-            let costs_under = |axis: &usize, factor: f64| work(with(*axis)) < factor * work(cuts);
-            let for_room = best(&frees).filter(|axis| cramped || loose && costs_under(axis, 1.08));
-            let for_threads = || best(&|_| true).filter(|axis| needed || !shared(8) && costs_under(axis, 1.03));
-            let Some(axis) = for_room.or_else(for_threads) else { return lengths };
+        let search = Search { passes: self, size, room };
+        let widest = size[0].div_ceil(size[0].div_ceil(room.width)).next_multiple_of(VECTOR).min(size[0]);
+        let mut cuts = [search.cut(0, widest), search.cut(1, size[1]), search.cut(2, size[2])];
+        let mut halves = [0, 1, 2].map(|axis| search.halved(axis, cuts[axis]));
+        while let Some(axis) = search.axis_to_halve(cuts, halves) {
             cuts[axis] = halves[axis];
-            halves[axis] = halved(axis, cuts[axis]);
+            halves[axis] = search.halved(axis, cuts[axis]);
         }
+        cuts.map(|cut| cut.length)
     }
 }

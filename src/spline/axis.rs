@@ -1,19 +1,36 @@
 //! An axis tabulated for the kernels: a band from samples to nodal values, and polynomial weights for each piece.
 
 use super::patch::{self, Polynomial};
-use super::{Band, Line, Method, TIE};
+use super::{Band, Line, Method, Piece, TIE};
+use crate::math::linear::Factored;
 use bytemuck::{Pod, Zeroable};
 
 /// What pieces with the same weights share. `shaders/scattered.wgsl` reads the same layout.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Class {
-    /// See [`Piece::own`](super::Piece::own).
+    /// See [`Piece::own`].
     pub own: [u32; 2],
     /// 1 if the value at s = −½ is tap `own[0]` alone.
     pub starts_at_sample: u32,
     /// Added to s, it gives the place in the window's own cell, which an extrapolated piece lies beside.
     pub shift: f32,
+}
+
+/// An output voxel along one axis.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Footprint {
+    /// The part of it that is inside the image.
+    pub from: f64,
+    pub to: f64,
+    /// Of the whole.
+    pub length: f64,
+}
+
+impl Footprint {
+    pub fn overhangs(&self) -> bool {
+        self.to - self.from < self.length
+    }
 }
 
 pub(crate) struct Axis {
@@ -27,40 +44,51 @@ pub(crate) struct Axis {
     pub coefficients: usize,
     /// For the value and for the slope along the coordinate: by class and polynomial, from the constant up.
     pub tables: [Vec<f32>; 2],
+    /// The polynomials of each class, in f64.
     exact: Vec<Vec<Polynomial>>,
 }
 
 impl Axis {
     pub fn new(method: Method, line: Line) -> Self {
-        let mut models = Vec::new();
+        // The first piece of each class.
+        let mut exemplars: Vec<&Piece> = Vec::new();
         for piece in &line.pieces {
-            models.extend((piece.class as usize == models.len()).then_some(piece));
+            exemplars.extend((piece.class as usize == exemplars.len()).then_some(piece));
         }
-        let exact: Vec<_> = models.iter().map(|piece| patch::polynomials(method, &line, piece)).collect();
+        let exact: Vec<_> = exemplars.iter().map(|piece| patch::polynomials(method, &line, piece)).collect();
         // For a tensor product the table is square, so that the kernels know its shape from the number of taps.
         let coefficients = exact.iter().flatten().map(Vec::len).fold(line.scheme.taps(), usize::max);
-        let mut tables = [Vec::new(), Vec::new()];
-        for (piece, polynomials) in models.iter().zip(&exact) {
-            for (polynomial, power) in polynomials.iter().flat_map(|p| (0..coefficients).map(move |power| (p, power))) {
+        let mut values = Vec::new();
+        let mut slopes = Vec::new();
+        for (piece, polynomials) in exemplars.iter().zip(&exact) {
+            for polynomial in polynomials {
                 let at = |power: usize| polynomial.get(power).copied().unwrap_or(0.0);
-                tables[0].push(at(power) as f32);
-                tables[1].push((at(power + 1) * (power + 1) as f64 / (piece.to - piece.from)) as f32);
+                values.extend((0..coefficients).map(|power| at(power) as f32));
+                slopes.extend(
+                    (1..=coefficients).map(|power| (at(power) * power as f64 / (piece.to - piece.from)) as f32),
+                );
             }
         }
-        let classes = models.iter().map(|piece| Class {
+        let class = |piece: &&Piece| Class {
             own: piece.own.map(|tap| tap as u32),
             starts_at_sample: piece.starts_at_sample.into(),
             shift: (piece.node - piece.window.start) as f32,
-        });
-        let classes = classes.collect();
-        Self { nodal: nodal_band(&line), line, classes, polynomials: exact[0].len(), coefficients, tables, exact }
+        };
+        Self {
+            nodal: nodal_band(&line),
+            classes: exemplars.iter().map(class).collect(),
+            polynomials: exact[0].len(),
+            coefficients,
+            tables: [values, slopes],
+            exact,
+            line,
+        }
     }
 
     /// The band from nodal values to the spline's values at `positions`.
     pub fn values_at(&self, positions: &[f64]) -> Band<f64> {
         let mut band = Band { rows: Vec::with_capacity(positions.len()), weights: Vec::new() };
-        // At a whole scale a few places come up again and again, so each is remembered with its weights.
-        let mut known = [const { (None, Vec::new()) }; 16];
+        let mut weights = Vec::new();
         for &x in positions {
             let piece = &self.line.pieces[self.line.piece_of(x)];
             let first = piece.start * self.line.scheme.values();
@@ -69,24 +97,20 @@ impl Axis {
             if piece.starts_at_sample && x - piece.from < TIE {
                 band.push(home, &[1.0], home);
             } else {
-                let (place, weights) = &mut known[((s + 0.5) * 16.0) as usize % 16];
-                if place.replace((piece.class, s)) != Some((piece.class, s)) {
-                    let polynomials = self.exact[piece.class as usize].iter();
-                    weights.clear();
-                    weights.extend(polynomials.map(|p| p.iter().rev().fold(0.0, |sum, c| sum * s + c)));
-                }
-                band.push(first, weights, home);
+                weights.clear();
+                weights.extend(self.exact[piece.class as usize].iter().map(|polynomial| patch::horner(polynomial, s)));
+                band.push(first, &weights, home);
             }
         }
         band
     }
 
-    /// The band that gives the histospline's integral over each `[from, to]`, divided by `length`.
+    /// The band that gives the histospline's integral over the inside of each voxel, divided by the voxel's length.
     ///
     /// A cell's three values begin at `stride` times its index: 2 among the nodal values, 3 once they are limited.
-    pub fn integrals(&self, spans: impl Iterator<Item = ([f64; 2], f64)>, stride: usize) -> Band<f64> {
+    pub fn integrals(&self, voxels: impl Iterator<Item = Footprint>, stride: usize) -> Band<f64> {
         let mut band = Band::default();
-        for ([from, to], length) in spans {
+        for Footprint { from, to, length } in voxels {
             let mut terms = Vec::new();
             // An overlap no wider than rounding noise does not count, so that a hole cannot leak through it.
             let first = self.line.piece_of(from);
@@ -96,8 +120,8 @@ impl Axis {
                 let width = piece.to - piece.from;
                 let ends = [if index == first { from } else { piece.from }, if index == last { to } else { piece.to }];
                 let [a, b] = ends.map(|x| (x - piece.from) / width - 0.5);
-                for (tap, p) in self.exact[piece.class as usize].iter().enumerate() {
-                    let mean = p[0] + p[1] * (a + b) / 2.0 + p[2] * (a * a + a * b + b * b) / 3.0;
+                for (tap, parabola) in self.exact[piece.class as usize].iter().enumerate() {
+                    let mean = parabola[0] + parabola[1] * (a + b) / 2.0 + parabola[2] * (a * a + a * b + b * b) / 3.0;
                     terms.push((stride * index + tap, mean * (b - a) * width / length));
                 }
             }
@@ -110,39 +134,44 @@ impl Axis {
 
 /// The nodal values as a finite filter, so that a brick with a halo gives the same numbers as the whole volume.
 fn nodal_band(line: &Line) -> Band<f64> {
-    let solved = line.system.as_ref().map(|system| {
-        // The inverse of each system falls off by a factor of 0.43 or less a node. Impulses this far apart do not
-        // disturb each other, so one solve gives many columns.
-        const REACH: usize = 24;
-        const PERIOD: usize = 2 * REACH + 1;
-        const NEGLIGIBLE: f64 = 1e-7;
-        let n = line.runs.iter().map(|run| run.nodes.len()).sum::<usize>();
-        let respond = |phase: usize| {
-            let comb: Vec<f64> = (0..n).map(|index| f64::from(index % PERIOD == phase)).collect();
-            let mut response = line.explicit.apply(&comb);
-            system.solve(&mut response);
-            response.into_iter().map(|value| value as f32).collect()
-        };
-        let responses: Vec<Vec<f32>> = (0..PERIOD.min(n)).map(respond).collect();
-        let mut band = Band::default();
-        for (index, row) in line.explicit.rows.iter().enumerate() {
-            if row.len == 0 {
-                band.push(0, &[], 0);
-                continue;
-            }
-            let (home, spare) = (row.home as usize, row.spare as usize);
-            let near = (home.saturating_sub(REACH)..n.min(home + REACH + 1))
-                .map(|at| (at, f64::from(responses[at % PERIOD][index])));
-            let kept = near.filter(|term| term.1.abs() > NEGLIGIBLE);
-            // What was cut off goes to the home sample, so that a constant stays constant.
-            let lost = 1.0 - kept.clone().map(|term| term.1).sum::<f64>();
-            band.push_terms(kept.chain([(home, lost), (spare, 0.0)]), home).spare = row.spare;
-        }
-        band
-    });
-    let unsmoothed = solved.unwrap_or_else(|| line.explicit.clone());
+    let unsmoothed = match &line.system {
+        Some(system) => truncated_solution(line, system),
+        None => line.explicit.clone(),
+    };
     match &line.smoothing {
         Some(smoothing) => unsmoothed.after(smoothing),
         None => unsmoothed,
     }
+}
+
+/// `system⁻¹ · explicit`, without its negligible weights.
+fn truncated_solution(line: &Line, system: &Factored) -> Band<f64> {
+    // The inverse of each system falls off by a factor of 0.43 or less a node. Impulses this far apart do not disturb
+    // each other, so one solve gives many columns.
+    const REACH: usize = 24;
+    const PERIOD: usize = 2 * REACH + 1;
+    const NEGLIGIBLE: f64 = 1e-7;
+    let samples: usize = line.runs.iter().map(|run| run.nodes.len()).sum();
+    let respond = |phase: usize| {
+        let comb: Vec<f64> = (0..samples).map(|index| f64::from(index % PERIOD == phase)).collect();
+        let mut response = line.explicit.apply(&comb);
+        system.solve(&mut response);
+        response.into_iter().map(|value| value as f32).collect()
+    };
+    let responses: Vec<Vec<f32>> = (0..PERIOD.min(samples)).map(respond).collect();
+    let mut band = Band::default();
+    for (index, row) in line.explicit.rows.iter().enumerate() {
+        if row.len == 0 {
+            band.push(0, &[], 0);
+            continue;
+        }
+        let home = row.home as usize;
+        let near = home.saturating_sub(REACH)..samples.min(home + REACH + 1);
+        let terms = near.map(|sample| (sample, f64::from(responses[sample % PERIOD][index])));
+        let kept = terms.filter(|(_, weight)| weight.abs() > NEGLIGIBLE);
+        // What was cut off goes to the home sample, so that a constant stays constant.
+        let lost = 1.0 - kept.clone().map(|(_, weight)| weight).sum::<f64>();
+        band.push_terms(kept.chain([(home, lost), (row.spare as usize, 0.0)]), home).spare = row.spare;
+    }
+    band
 }

@@ -40,22 +40,25 @@ impl<T: Copy + PartialEq> Band<T> {
     /// Adds a row. `home` is among its inputs, unless it has none.
     pub fn push(&mut self, start: usize, weights: &[T], home: usize) -> &mut Row {
         // Along an even axis the rows repeat, and sharing their weights keeps those in the nearest cache.
-        let is_same =
-            |row: &&Row| self.weights.get(row.offset as usize) == weights.first() && self.weights_of(row) == weights;
-        let same = self.rows.iter().rev().take(8).find(is_same).map(|row| row.offset);
+        const LONGEST_PERIOD: usize = 8;
+        let same = self.rows.iter().rev().take(LONGEST_PERIOD).find(|row| self.weights_of(row) == weights);
+        let same = same.map(|row| row.offset);
         let offset = same.unwrap_or_else(|| {
             self.weights.extend_from_slice(weights);
             (self.weights.len() - weights.len()) as u32
         });
-        let (start, len, home) = (start as u32, weights.len() as u32, home as u32);
-        self.rows.push_mut(Row { start, len, offset, home, spare: home, rest: 0.0 })
+        let home = home as u32;
+        self.rows.push_mut(Row { start: start as u32, len: weights.len() as u32, offset, home, spare: home, rest: 0.0 })
     }
 
     /// The inputs that some rows need.
     pub fn reach(&self, rows: Range<usize>) -> Range<usize> {
-        let spans = self.rows[rows].iter().filter(|row| row.len > 0);
-        let (start, end) =
-            spans.fold((u32::MAX, 1), |(start, end), row| (start.min(row.start), end.max(row.start + row.len)));
+        let mut start = u32::MAX;
+        let mut end = 0;
+        for row in self.rows[rows].iter().filter(|row| row.len > 0) {
+            start = start.min(row.start);
+            end = end.max(row.start + row.len);
+        }
         if start < end { start as usize..end as usize } else { 0..1 }
     }
 
@@ -81,23 +84,25 @@ impl Band<f64> {
 
     /// The one band that does `first` and then this.
     pub fn after(&self, first: &Self) -> Self {
-        let (mut product, mut sums) = (Self::default(), Vec::new());
+        let mut product = Self::default();
+        let mut sums = Vec::new();
         for row in &self.rows {
             let reach = if row.len == 0 { 0..0 } else { first.reach(row.inputs()) };
             sums.clear();
             sums.resize(reach.len(), 0.0);
-            for (outer, inner) in
-                self.weights_of(row).iter().zip(&first.rows[row.inputs()]).filter(|(_, inner)| inner.len > 0)
-            {
+            let terms = self.weights_of(row).iter().zip(&first.rows[row.inputs()]);
+            for (outer, inner) in terms.filter(|(_, inner)| inner.len > 0) {
                 let sums = &mut sums[inner.start as usize - reach.start..];
                 sums.iter_mut().zip(first.weights_of(inner)).for_each(|(sum, weight)| *sum += outer * weight);
             }
             let new = product.push(reach.start, &sums, first.rows[row.home as usize].home as usize);
-            (new.spare, new.rest) = (first.rows[row.spare as usize].home, row.rest);
+            new.spare = first.rows[row.spare as usize].home;
+            new.rest = row.rest;
         }
         product
     }
 
+    /// The same in f32.
     pub fn narrow(&self) -> Band {
         Band { rows: self.rows.clone(), weights: self.weights.iter().map(|&weight| weight as f32).collect() }
     }

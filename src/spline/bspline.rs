@@ -10,8 +10,11 @@ pub(super) fn basis(knots: &[f64], x: f64, order: usize) -> Vec<f64> {
         // Each spline of the level below feeds the two above it; the last `order` levels differentiate.
         let mut next = vec![0.0; level + 1];
         for (index, value) in values.iter().enumerate() {
-            let (low, high) = (knots[degree - level + index], knots[degree + index]);
-            let (down, up) = if level + order > degree { (-(level as f64), level as f64) } else { (high - x, x - low) };
+            let low = knots[degree - level + index];
+            let high = knots[degree + index];
+            let differentiates = level + order > degree;
+            let down = if differentiates { -(level as f64) } else { high - x };
+            let up = if differentiates { level as f64 } else { x - low };
             next[index] += value * down / (high - low);
             next[index + 1] += value * up / (high - low);
         }

@@ -10,8 +10,17 @@ use std::sync::OnceLock;
 /// Neighbours on each side that a filter uses.
 pub(crate) const RADIUS: usize = 8;
 
-const BAND: f64 = 0.75 * PI;
+const PASSBAND: f64 = 0.75 * PI;
 const DEGREE: usize = 6;
+
+/// Intervals that differ by less than this share are equal.
+const EVEN: f64 = 1e-9;
+
+/// How many times the even filter's gain a filter on uneven nodes may have.
+const MOST_GAIN: f64 = 1.4;
+
+/// Ever tamer fits for uneven nodes: the degree through which each is exact, and its ridge penalty on the weights.
+const FITS: [(usize, f64); 6] = [(DEGREE, 1e-7), (4, 1e-5), (3, 1e-4), (2, 1e-3), (2, 1e-2), (2, 1e-1)];
 
 /// The weights that give the derivative of `order` (1 to 3) at offset 0 from samples at ascending `offsets`.
 ///
@@ -24,16 +33,16 @@ pub(super) fn filter(offsets: &[f64], order: usize) -> Vec<f64> {
     // Patches multiply a derivative by the length of their interval, so the longer one sets the unit.
     let unit = offsets[radius + 1].max(-offsets[radius - 1]);
     let scale = |weights: &[f64]| weights.iter().map(|weight| weight / unit.powi(order as i32)).collect();
-    if offsets.windows(2).all(|pair| (pair[1] - pair[0] - unit).abs() < 1e-9 * unit) {
+    if offsets.windows(2).all(|pair| (pair[1] - pair[0] - unit).abs() < EVEN * unit) {
         return scale(even_filter(radius, order));
     }
     // Bunched nodes allow a very exact filter with huge weights, which would swing between the nodes. Give up
     // exactness step by step until the gain is near that of the even filter.
     let offsets: Vec<f64> = offsets.iter().map(|offset| offset / unit).collect();
     let gain = |weights: &[f64]| weights.iter().map(|weight| weight.abs()).sum::<f64>();
-    let tame = 1.4 * gain(even_filter(RADIUS, order));
+    let tame = MOST_GAIN * gain(even_filter(RADIUS, order));
     let mut weights = vec![0.0; offsets.len()];
-    for (degree, ridge) in [(DEGREE, 1e-7), (4, 1e-5), (3, 1e-4), (2, 1e-3), (2, 1e-2), (2, 1e-1)] {
+    for (degree, ridge) in FITS {
         if let Some(fitted) = fit(&offsets, order, degree, ridge) {
             weights = fitted;
             if gain(&weights) <= tame {
@@ -58,11 +67,12 @@ fn fit(offsets: &[f64], order: usize, degree: usize, ridge: f64) -> Option<Vec<f
     const FREQUENCIES: usize = 96;
     let center = offsets.len() / 2;
     let others = [&offsets[..center], &offsets[center + 1..]].concat();
-    let (count, degree) = (others.len(), degree.min(others.len()));
+    let count = others.len();
+    let degree = degree.min(count);
     let mut matrix = vec![vec![0.0; count + degree]; count + degree];
     let mut rhs = vec![0.0; count + degree];
     for step in 0..FREQUENCIES {
-        let omega = (step as f64 + 0.5) / FREQUENCIES as f64 * BAND;
+        let omega = (step as f64 + 0.5) / FREQUENCIES as f64 * PASSBAND;
         let polar = |length: f64, angle: f64| glam::DVec2::from_angle(angle) * length;
         let responses: Vec<_> =
             others.iter().map(|offset| (polar(1.0, omega * offset) - glam::DVec2::X) / omega).collect();
@@ -77,7 +87,8 @@ fn fit(offsets: &[f64], order: usize, degree: usize, ridge: f64) -> Option<Vec<f
         matrix[i][i] += ridge;
         for power in 1..=degree {
             let moment = (offset / span).powi(power as i32);
-            (matrix[i][count + power - 1], matrix[count + power - 1][i]) = (moment, moment);
+            matrix[i][count + power - 1] = moment;
+            matrix[count + power - 1][i] = moment;
         }
     }
     if order <= degree {

@@ -1,17 +1,27 @@
 //! The equations that tie an axis's nodal values to its samples: one for each value.
 
 use super::derivative::{self, RADIUS};
-use super::line::Run;
-use super::{Band, Edge, Scheme, bspline};
+use super::run::Run;
+use super::{Band, Edge, Row, Scheme, bspline};
 use crate::math::linear::{Banded, Factored};
 
 pub(super) struct Equations {
     scheme: Scheme,
     /// The right-hand sides, as weights on the samples.
     explicit: Band<f64>,
-    /// The left-hand sides, as (equation, nodal value, coefficient). Hermite schemes have none: theirs is the identity.
-    implicit: Vec<(usize, usize, f64)>,
+    /// The left-hand sides. Hermite schemes have none: theirs is the identity.
+    implicit: Vec<Coefficient>,
 }
+
+/// The factor on one nodal value in one equation.
+struct Coefficient {
+    equation: usize,
+    unknown: usize,
+    value: f64,
+}
+
+/// A linear form, as pairs of a nodal value's index and its factor.
+type LinearForm = Vec<(usize, f64)>;
 
 /// Sakai and Usmani's patch on one cell: s(t) = (1 − t) s₀ + t s₁ + w t (1 − t) (f − (1 − τ) s₀ − τ s₁).
 ///
@@ -51,11 +61,11 @@ impl Equations {
 
     /// The right-hand sides and the factored left-hand side, or `None` if that is singular.
     pub fn finish(self) -> Option<(Band<f64>, Option<Factored>)> {
-        let Some(reach) = self.implicit.iter().map(|(row, column, _)| row.abs_diff(*column)).max() else {
+        let Some(reach) = self.implicit.iter().map(|entry| entry.equation.abs_diff(entry.unknown)).max() else {
             return Some((self.explicit, None));
         };
         let mut matrix = Banded::new(self.explicit.rows.len(), reach);
-        self.implicit.into_iter().for_each(|(row, column, value)| matrix.add(row, column, value));
+        self.implicit.into_iter().for_each(|entry| matrix.add(entry.equation, entry.unknown, entry.value));
         Some((self.explicit, Some(matrix.factor()?)))
     }
 
@@ -97,22 +107,27 @@ impl Equations {
     }
 
     fn push_identity(&mut self) {
-        let row = self.explicit.rows.len();
+        let equation = self.explicit.rows.len();
         if !matches!(self.scheme, Scheme::Hermite { .. }) {
-            self.implicit.push((row, row, 1.0));
+            self.implicit.push(Coefficient { equation, unknown: equation, value: 1.0 });
         }
     }
 
     /// Σ coefficient × nodal value = `weight` × sample `home`.
-    fn push_equation(&mut self, terms: &[(usize, f64)], weight: f64, home: usize) -> &mut super::Row {
-        let row = self.explicit.rows.len();
-        let largest = terms.iter().fold(0.0, |largest, term| term.1.abs().max(largest));
-        self.implicit.extend(terms.iter().map(|&(column, value)| (row, column, value / largest)));
+    fn push_equation(&mut self, terms: &[(usize, f64)], weight: f64, home: usize) -> &mut Row {
+        let equation = self.explicit.rows.len();
+        let largest = terms.iter().fold(0.0, |largest, (_, value)| value.abs().max(largest));
+        self.implicit.extend(terms.iter().map(|&(unknown, value)| Coefficient {
+            equation,
+            unknown,
+            value: value / largest,
+        }));
         self.explicit.push(home, &[weight / largest], home)
     }
 
     fn push_hermite(&mut self, run: &Run, values: usize, even: bool) {
-        let (n, ghosts) = (run.nodes.len() as isize, self.scheme.ghosts() as isize);
+        let n = run.nodes.len() as isize;
+        let ghosts = self.scheme.ghosts() as isize;
         for node in -ghosts..n + ghosts {
             // Nodes on each side that the filters may use.
             let room = [(0, node), (1, n - 1 - node)]
@@ -143,14 +158,18 @@ impl Equations {
     }
 
     fn push_quadratic(&mut self, run: &Run, means: bool) {
-        let (n, base) = (run.nodes.len(), self.explicit.rows.len());
+        let n = run.nodes.len();
+        let base = self.explicit.rows.len();
         let cell = |node: usize| Cell::new(run, node as isize, means);
         // A linear form on a cell's three values, as terms of an equation.
-        let on = |node: usize, form: [f64; 3], sign: f64| {
+        let on = |node: usize, form: [f64; 3], sign: f64| -> LinearForm {
             [0, 1, 2].map(|tap| (base + 2 * node + tap, sign * form[tap])).to_vec()
         };
         for knot in 0..=n {
-            let (end, outer, inner) = if knot == 0 { (0, 0, 1) } else { (1, n - 1, n.saturating_sub(2)) };
+            // For a knot at an end: which end, the cell there, and the next one in.
+            let end = usize::from(knot > 0);
+            let outer = [0, n - 1][end];
+            let inner = [1, n.saturating_sub(2)][end];
             let terms = if 0 < knot && knot < n {
                 [on(knot - 1, cell(knot - 1).slope(-1.0), 1.0), on(knot, cell(knot).slope(1.0), -1.0)].concat()
             } else if run.ends[end] == Edge::Mirror {
@@ -159,10 +178,8 @@ impl Equations {
                 // The paper's r = 3: the third divided difference of the knot values is zero.
                 let knots = end * (n - 3)..end * (n - 3) + 4;
                 let apart = |a: usize, b: usize| if a == b { 1.0 } else { run.edge(a as isize) - run.edge(b as isize) };
-                knots
-                    .clone()
-                    .map(|a| (base + 2 * a, 1.0 / knots.clone().map(|b| apart(a, b)).product::<f64>()))
-                    .collect()
+                let term = |a: usize| (base + 2 * a, 1.0 / knots.clone().map(|b| apart(a, b)).product::<f64>());
+                knots.clone().map(term).collect()
             } else if n == 3 {
                 [on(outer, cell(outer).curvature(), 1.0), on(inner, cell(inner).curvature(), -1.0)].concat()
             } else {
@@ -174,24 +191,26 @@ impl Equations {
     }
 
     fn push_bspline(&mut self, run: &Run, degree: usize) {
-        let (n, ghosts) = (run.nodes.len() as isize, self.scheme.ghosts() as isize);
+        let n = run.nodes.len() as isize;
+        let ghosts = self.scheme.ghosts() as isize;
         let base = self.explicit.rows.len() as isize + ghosts;
         // The derivative of `order` at node `at` of the polynomial on the interval that starts at node `interval`.
-        let form = |interval: isize, at: isize, order: usize| -> Vec<(usize, f64)> {
+        let form = |interval: isize, at: isize, order: usize| -> LinearForm {
             let first = (base + interval + 1 - ghosts) as usize;
             (first..).zip(bspline::basis(&run.knots(interval, degree), run.position(at), order)).collect()
         };
         for node in -ghosts..n + ghosts {
-            let (end, last, outside, inside) = if node < 0 { (0, 0, -1, 0) } else { (1, n - 1, n - 1, n - 2) };
+            // For a ghost: which end it is past, the node there, and the intervals on each side of that node.
+            let end = usize::from(node >= 0);
+            let last = [0, n - 1][end];
+            let outside = [-1, n - 1][end];
+            let inside = [0, n - 2][end];
             if (0..n).contains(&node) {
                 self.push_equation(&form(node, node, 0), 1.0, run.first + node as usize);
             } else if run.ends[end] == Edge::Mirror {
                 let twin = run.mirrored(node);
-                self.push_equation(
-                    &[((base + node) as usize, 1.0), (base as usize + twin, -1.0)],
-                    0.0,
-                    run.first + twin,
-                );
+                let equal = [((base + node) as usize, 1.0), (base as usize + twin, -1.0)];
+                self.push_equation(&equal, 0.0, run.first + twin);
             } else {
                 // The spline ends as a quadratic; through two nodes, as a line.
                 let terms = match node.abs_diff(last) {

@@ -4,6 +4,9 @@
 
 use super::{Axis, Method, patch};
 
+/// Floats in the widest load of a kernel.
+const VECTOR: usize = 16;
+
 /// The order of a brick's values. Below, i, j and k count nodal values along x, y and z: ν × node + order.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Form {
@@ -40,9 +43,9 @@ impl Layout {
     pub fn new(method: Method, axes: [&Axis; 3], wanted: [usize; 3]) -> Self {
         let schemes = axes.map(|axis| axis.line.scheme);
         let values = schemes.map(|scheme| scheme.values());
-        let slots = [0, 1, 2].map(|a| wanted[a].max(schemes[a].window()).min(axes[a].line.slots()));
-        let pitch = [0, 1, 2].map(|a| slots[a] + 1 - schemes[a].window());
-        let counts = [0, 1, 2].map(|a| (axes[a].line.slots() + 1 - schemes[a].window()).div_ceil(pitch[a]));
+        let slots = [0, 1, 2].map(|axis| wanted[axis].max(schemes[axis].window()).min(axes[axis].line.slots()));
+        let pitch = [0, 1, 2].map(|axis| slots[axis] + 1 - schemes[axis].window());
+        let counts = [0, 1, 2].map(|axis| (axes[axis].line.slots() + 1 - schemes[axis].window()).div_ceil(pitch[axis]));
         let form = match method {
             Method::Reduced(_) | Method::Triangle => Form::Corners(patch::kept_orders(values[0], values[2] == 1)),
             _ if schemes == [Method::Hermite3.scheme(); 3] => Form::Packed,
@@ -53,10 +56,10 @@ impl Layout {
             Form::Rows => [values[0], slots[0] * values[0] * values[1], slots[0] * slots[1] * node],
             _ => [node, slots[0] * node, slots[0] * slots[1] * node],
         };
-        let slack = if form == Form::Packed { 0 } else { 16 };
+        let slack = if form == Form::Packed { 0 } else { VECTOR };
         let tap_strides = [strides[1] / values[1], strides[2] / values[2]];
         Self {
-            len: (strides[2] * slots[2] + slack).next_multiple_of(16),
+            len: (strides[2] * slots[2] + slack).next_multiple_of(VECTOR),
             form,
             slots,
             pitch,
@@ -87,8 +90,8 @@ impl Layout {
 
     /// Where the nodal value (i, j, k) is, counted from the start of a brick or of a window; `None` if it is not kept.
     pub fn offset(&self, taps: [usize; 3]) -> Option<usize> {
-        let node: usize = (0..3).map(|a| taps[a] / self.values[a] * self.strides[a]).sum();
-        let [i, j, k] = [0, 1, 2].map(|a| taps[a] % self.values[a]);
+        let node: usize = (0..3).map(|axis| taps[axis] / self.values[axis] * self.strides[axis]).sum();
+        let [i, j, k] = [0, 1, 2].map(|axis| taps[axis] % self.values[axis]);
         let within = match &self.form {
             Form::Rows => i + j * self.tap_strides[0] + k * self.tap_strides[1],
             Form::Packed => 4 * i + 2 * k + j,

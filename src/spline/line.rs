@@ -5,83 +5,11 @@
 //! every window is a run of consecutive slots.
 
 use super::equations::Equations;
+use super::run::{Run, TIE, is_gap};
 use super::{Band, Edge, Scheme, lowpass};
 use crate::base::{Error, Result};
 use crate::math::linear::Factored;
 use std::ops::Range;
-
-/// Added to a position before it is rounded down, so that rounding noise cannot move a tie: half-way rounds up.
-pub(crate) const TIE: f64 = 1e-7;
-
-/// An interval this many times as long as those beside it is a gap. A spline would swing across it.
-const GAP: f64 = 4.0 + 1e-3;
-
-/// A stretch of an axis without a gap, which carries a spline of its own.
-#[derive(Debug)]
-pub(crate) struct Run {
-    /// The index of its first sample.
-    pub first: usize,
-    pub nodes: Vec<f64>,
-    /// The planes about which it is mirrored.
-    pub faces: [f64; 2],
-    pub ends: [Edge; 2],
-}
-
-impl Run {
-    fn new(nodes: &[f64], samples: Range<usize>, ends: [Edge; 2]) -> Self {
-        let (first, last) = (samples.start, samples.end - 1);
-        let step = |low: usize| nodes.get(low + 1).map_or(1.0, |high| high - nodes[low]);
-        let lone = step(first.saturating_sub(1));
-        let (before, after) = if first == last { (lone, lone) } else { (step(first), step(last - 1)) };
-        Self {
-            first,
-            nodes: nodes[samples].to_vec(),
-            faces: [nodes[first] - before / 2.0, nodes[last] + after / 2.0],
-            ends: if first == last { [Edge::Mirror; 2] } else { ends },
-        }
-    }
-
-    pub fn whole(nodes: &[f64]) -> Self {
-        Self::new(nodes, 0..nodes.len(), [Edge::Mirror; 2])
-    }
-
-    /// The node of the run that a node beyond its ends mirrors.
-    pub fn mirrored(&self, node: isize) -> usize {
-        let n = self.nodes.len();
-        if (node as usize) < n {
-            return node as usize;
-        }
-        let phase = node.rem_euclid(2 * n as isize) as usize;
-        phase.min(2 * n - 1 - phase)
-    }
-
-    /// The coordinate of a node, ghosts included.
-    pub fn position(&self, node: isize) -> f64 {
-        if let Some(&inside) = self.nodes.get(node as usize) {
-            return inside;
-        }
-        let [low, high] = self.faces;
-        let copy = node.div_euclid(self.nodes.len() as isize);
-        let at = self.nodes[self.mirrored(node)];
-        copy as f64 * (high - low) + if copy % 2 == 0 { at } else { low + high - at }
-    }
-
-    /// The low edge of a node's cell.
-    pub fn edge(&self, node: isize) -> f64 {
-        (self.position(node - 1) + self.position(node)) / 2.0
-    }
-
-    /// The node whose cell holds `x`.
-    pub fn cell_of(&self, x: f64) -> usize {
-        let above = self.nodes.partition_point(|&node| node <= x).min(self.nodes.len() - 1);
-        above.saturating_sub(usize::from(x + TIE < self.edge(above as isize)))
-    }
-
-    /// The knots that bear on the B-splines of the interval from `node` to the next.
-    pub fn knots(&self, node: isize, degree: usize) -> Vec<f64> {
-        (node + 1 - degree as isize..=node + degree as isize).map(|knot| self.position(knot)).collect()
-    }
-}
 
 /// An interval on which the spline is one polynomial.
 #[derive(Clone, Debug)]
@@ -104,6 +32,14 @@ pub(crate) struct Piece {
     pub class: u32,
 }
 
+impl Piece {
+    /// The piece across a gap, whose window is the slots from `start` on.
+    fn gap([from, to]: [f64; 2], start: usize, scheme: Scheme) -> Self {
+        let own = [0, scheme.values()];
+        Self { from, to, start, run: None, node: 0, window: 0..2, own, starts_at_sample: true, class: 0 }
+    }
+}
+
 pub(crate) struct Line {
     pub scheme: Scheme,
     pub runs: Vec<Run>,
@@ -111,6 +47,7 @@ pub(crate) struct Line {
     pub pieces: Vec<Piece>,
     /// Whether piece `i` is the unit interval whose window starts at slot `i`, all with the same weights.
     pub uniform: bool,
+    /// Whether the nodes are one unit apart.
     pub even: bool,
     /// The nodal values are `system⁻¹ · explicit · smoothing` times the samples.
     pub smoothing: Option<Band<f64>>,
@@ -127,27 +64,17 @@ impl Line {
         bounds.push(nodes.len());
         let inner = if scheme.can_extrapolate() { Edge::Extrapolate } else { Edge::Mirror };
 
-        let (mut runs, mut pieces, mut equations) = (Vec::new(), Vec::new(), Equations::new(scheme));
+        let mut runs = Vec::new();
+        let mut pieces = Vec::new();
+        let mut equations = Equations::new(scheme);
         for pair in bounds.windows(2) {
-            let outer = [pair[0] == 0, pair[1] == nodes.len()];
-            let run = Run::new(nodes, pair[0]..pair[1], outer.map(|outer| if outer { edge } else { inner }));
-            if !outer[0] {
-                let (from, to, start) = (nodes[run.first - 1], nodes[run.first], equations.slots());
-                let own = [0, scheme.values()];
-                pieces.push(Piece {
-                    from,
-                    to,
-                    start,
-                    run: None,
-                    node: 0,
-                    window: 0..2,
-                    own,
-                    starts_at_sample: true,
-                    class: 0,
-                });
+            let is_outer = [pair[0] == 0, pair[1] == nodes.len()];
+            let run = Run::new(nodes, pair[0]..pair[1], is_outer.map(|is_outer| if is_outer { edge } else { inner }));
+            if !is_outer[0] {
+                pieces.push(Piece::gap([nodes[run.first - 1], nodes[run.first]], equations.slots(), scheme));
                 equations.push_gap(run.first);
             }
-            push_pieces(&mut pieces, scheme, (runs.len(), &run), equations.slots(), outer);
+            pieces.extend(pieces_of(&run, runs.len(), scheme, equations.slots(), is_outer));
             equations.push_run(&run, even);
             runs.push(run);
         }
@@ -200,46 +127,39 @@ fn classify(pieces: &mut [Piece], even: bool) {
     }
 }
 
-/// Whether the interval before node `after` is far longer than the two on one side of it, or far shorter than both
-/// of its neighbours (two slices in nearly the same place).
-fn is_gap(nodes: &[f64], after: usize) -> bool {
-    let length = |shift: isize| {
-        let high = after.checked_add_signed(shift)?;
-        Some(nodes.get(high)? - nodes.get(high.checked_sub(1)?)?)
-    };
-    let own = nodes[after] - nodes[after - 1];
-    let dwarfs = |side: isize| match (length(side), length(2 * side)) {
-        (Some(near), Some(far)) => own > GAP * near.max(far),
-        (Some(near), None) => own > GAP * near && length(-side).is_none_or(|other| own > GAP * other),
-        _ => false,
-    };
-    let dwarfed = [-1, 1].into_iter().filter_map(length).reduce(f64::min).is_some_and(|least| least > 2.0 * GAP * own);
-    dwarfs(-1) || dwarfs(1) || dwarfed
-}
-
-/// Adds the pieces of a run whose slots begin at `slot`. They stop at the end nodes, unless the end is `outer`.
-fn push_pieces(pieces: &mut Vec<Piece>, scheme: Scheme, (index, run): (usize, &Run), slot: usize, outer: [bool; 2]) {
-    let (n, width, ghosts) = (run.nodes.len() as isize, scheme.window() as isize, scheme.ghosts() as isize);
+/// The pieces of run number `index`, whose slots begin at `first_slot`. They stop at its end nodes, except at an outer
+/// end of the axis.
+fn pieces_of(run: &Run, index: usize, scheme: Scheme, first_slot: usize, is_outer: [bool; 2]) -> Vec<Piece> {
+    let n = run.nodes.len() as isize;
+    let width = scheme.window() as isize;
+    let ghosts = scheme.ghosts() as isize;
     let is_hermite = matches!(scheme, Scheme::Hermite { .. });
+    let between_nodes = !scheme.is_centered();
+    // The nodes that windows may take. At an extrapolated end, a Hermite window slides inward.
     let slides = run.ends.map(|end| is_hermite && end == Edge::Extrapolate);
-    let live = if slides[0] { 0 } else { -ghosts }..if slides[1] { n } else { n + ghosts.max(1) };
-    for node in -isize::from(!scheme.is_centered())..n {
-        let (mut from, mut to) = match scheme.is_centered() {
-            true => (run.edge(node), run.edge(node + 1)),
-            false => (run.position(node), run.position(node + 1)),
-        };
-        from = if outer[0] { from } else { from.max(run.position(0)) };
-        to = if outer[1] { to } else { to.min(run.position(n - 1)) };
-        if from < to {
-            let first = (node - (width - 1) / 2).min(live.end - width).max(live.start);
-            let window = first..(first + width).min(live.end);
-            let tap = |near: isize| {
-                let sample = usize::from(matches!(scheme, Scheme::Quadratic { .. }));
-                (near.clamp(window.start, window.end - 1) - first) as usize * scheme.values() + sample
-            };
-            let own = [tap(node), tap(node + isize::from(!scheme.is_centered()))];
-            let (start, starts_at_sample) = (slot + (first + ghosts) as usize, is_hermite && !scheme.is_centered());
-            pieces.push(Piece { from, to, start, run: Some(index), node, window, own, starts_at_sample, class: 0 });
-        }
-    }
+    let lowest = if slides[0] { 0 } else { -ghosts };
+    let end = if slides[1] { n } else { n + ghosts.max(1) };
+    let boundary = |node: isize| if between_nodes { run.position(node) } else { run.edge(node) };
+    // Of a node's values, the one that stands for its sample.
+    let sample = usize::from(matches!(scheme, Scheme::Quadratic { .. }));
+
+    let piece = |node: isize| {
+        let from = if is_outer[0] { boundary(node) } else { boundary(node).max(run.position(0)) };
+        let to = if is_outer[1] { boundary(node + 1) } else { boundary(node + 1).min(run.position(n - 1)) };
+        let first = (node - (width - 1) / 2).min(end - width).max(lowest);
+        let window = first..(first + width).min(end);
+        let tap = |near: isize| (near.clamp(window.start, window.end - 1) - first) as usize * scheme.values() + sample;
+        (from < to).then(|| Piece {
+            from,
+            to,
+            start: first_slot + (first + ghosts) as usize,
+            run: Some(index),
+            node,
+            own: [tap(node), tap(node + isize::from(between_nodes))],
+            window: window.clone(),
+            starts_at_sample: is_hermite && between_nodes,
+            class: 0,
+        })
+    };
+    (-isize::from(between_nodes)..n).filter_map(piece).collect()
 }

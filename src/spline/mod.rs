@@ -14,19 +14,21 @@ mod lowpass;
 mod method;
 mod model;
 mod patch;
+mod run;
 mod scheme;
 
 pub use method::{Edge, Method};
 
-pub(crate) use axis::Axis;
 #[cfg(test)]
 pub(crate) use axis::Class;
+pub(crate) use axis::{Axis, Footprint};
 pub(crate) use band::{Band, Row};
 pub(crate) use derivative::{RADIUS as DERIVATIVE_RADIUS, even_filter};
 pub(crate) use layout::{Form, Layout};
-pub(crate) use line::{Line, Piece, Run, TIE};
+pub(crate) use line::{Line, Piece};
 pub(crate) use lowpass::lowpass;
 pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, METHODS};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;
+pub(crate) use run::{Run, TIE};
 pub(crate) use scheme::Scheme;

@@ -43,12 +43,18 @@ impl Definition {
     /// Tabulates the axes that are `wanted`, once for each different one.
     pub fn axes(&self, wanted: [bool; 3]) -> Result<[Option<Arc<Axis>>; 3]> {
         let grid = self.image.grid();
-        let key = |a: usize| (grid.size()[a], grid.nodes(a), self.smoothing[a], a == 2 && grid.size()[a] == 1);
+        let is_flat = |axis: usize| axis == 2 && grid.size()[axis] == 1;
+        let are_alike = |a: usize, b: usize| {
+            grid.size()[a] == grid.size()[b]
+                && grid.nodes(a) == grid.nodes(b)
+                && self.smoothing[a] == self.smoothing[b]
+                && is_flat(a) == is_flat(b)
+        };
         let mut axes = [None, None, None];
-        for a in (0..3).filter(|&a| wanted[a]) {
-            axes[a] = match (0..a).find(|&b| wanted[b] && key(b) == key(a)) {
-                Some(b) => axes[b].clone(),
-                None => Some(Arc::new(Axis::new(self.method, self.line(a)?))),
+        for axis in (0..3).filter(|&axis| wanted[axis]) {
+            axes[axis] = match (0..axis).find(|&earlier| wanted[earlier] && are_alike(earlier, axis)) {
+                Some(earlier) => axes[earlier].clone(),
+                None => Some(Arc::new(Axis::new(self.method, self.line(axis)?))),
             };
         }
         Ok(axes)
@@ -72,7 +78,8 @@ impl Definition {
     /// The voxel whose supplied derivative of `order` goes in a slot, and the factor on it: mirroring flips odd
     /// derivatives, and the nodal values are per mean step.
     pub fn supplied_node(&self, axis: usize, line: &Line, slot: usize, order: usize) -> (usize, f64) {
-        let (grid, node) = (self.image.grid(), slot as isize - line.scheme.ghosts() as isize);
+        let grid = self.image.grid();
+        let node = slot as isize - line.scheme.ghosts() as isize;
         let sign = if node.div_euclid(grid.size()[axis] as isize) % 2 == 0 { 1.0 } else { -1.0 };
         (line.runs[0].mirrored(node), (grid.spacing()[axis] * sign).powi(order as i32))
     }
@@ -97,9 +104,10 @@ impl Model {
 
     /// The slots that a brick holds.
     pub fn slots_of(&self, id: usize) -> [Range<usize>; 3] {
-        let (layout, brick) = (&self.layout, self.layout.brick(id));
-        [0, 1, 2].map(|a| {
-            brick[a] * layout.pitch[a]..self.axes[a].line.slots().min(brick[a] * layout.pitch[a] + layout.slots[a])
+        let brick = self.layout.brick(id);
+        [0, 1, 2].map(|axis| {
+            let first = brick[axis] * self.layout.pitch[axis];
+            first..self.axes[axis].line.slots().min(first + self.layout.slots[axis])
         })
     }
 

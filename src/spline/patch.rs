@@ -10,6 +10,17 @@ use bytemuck::{Pod, Zeroable};
 /// Coefficients from the constant up.
 pub(super) type Polynomial = Vec<f64>;
 
+/// The powers that Salzer's quintic has along one axis, and the derivatives that it has at a corner.
+const TRIANGLE_POWERS: usize = 6;
+const TRIANGLE_VALUES: usize = 6;
+
+/// Of those derivatives, the orders along one axis.
+const TRIANGLE_ORDERS: usize = 3;
+
+pub(super) fn horner(polynomial: &[f64], s: f64) -> f64 {
+    polynomial.iter().rev().fold(0.0, |sum, coefficient| sum * s + coefficient)
+}
+
 /// `polynomial × (constant + slope × s)`.
 fn times(polynomial: &[f64], constant: f64, slope: f64) -> Polynomial {
     let at = |power: usize| polynomial.get(power).copied().unwrap_or(0.0);
@@ -29,7 +40,8 @@ pub(super) fn polynomials(method: Method, line: &Line, piece: &Piece) -> Vec<Pol
 }
 
 fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
-    let (middle, width) = ((piece.from + piece.to) / 2.0, piece.to - piece.from);
+    let middle = (piece.from + piece.to) / 2.0;
+    let width = piece.to - piece.from;
     let mut taps = match (piece.run.map(|run| &line.runs[run]), scheme) {
         (None, _) => [vec![vec![0.5, -1.0]], vec![vec![]; scheme.values() - 1], vec![vec![0.5, 1.0]]].concat(),
         (Some(run), Scheme::Hermite { values, .. }) => {
@@ -38,18 +50,20 @@ fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
         }
         (Some(run), Scheme::Quadratic { means }) => {
             let cell = Cell::new(run, piece.node, means);
-            let (t, slope) = ((middle - run.edge(piece.node)) / cell.width, width / cell.width);
+            // The place in the cell is t + slope × s.
+            let t = (middle - run.edge(piece.node)) / cell.width;
+            let slope = width / cell.width;
             let arch = times(&[t, slope], 1.0 - t, -slope);
             let chord = [[1.0 - t, -slope, 0.0], [0.0; 3], [t, slope, 0.0]];
             (0..3).map(|tap| (0..3).map(|power| chord[tap][power] + cell.bulge[tap] * arch[power]).collect()).collect()
         }
         (Some(run), Scheme::Bspline { degree }) => {
-            let (knots, mut taylor, mut factor) = (run.knots(piece.node, degree), vec![vec![]; degree + 1], 1.0);
+            let knots = run.knots(piece.node, degree);
+            let mut taylor = vec![vec![]; degree + 1];
+            let mut factor = 1.0;
             for order in 0..=degree {
-                taylor
-                    .iter_mut()
-                    .zip(bspline::basis(&knots, middle, order))
-                    .for_each(|(tap, value)| tap.push(value * factor));
+                let derivatives = bspline::basis(&knots, middle, order);
+                taylor.iter_mut().zip(derivatives).for_each(|(tap, derivative)| tap.push(derivative * factor));
                 factor *= width / (order + 1) as f64;
             }
             taylor
@@ -82,14 +96,17 @@ fn hermite_weights(nodes: &[f64], values: usize, node: usize, width: f64) -> Vec
 /// the factor that puts the derivative in cell units.
 fn triangle_monomials(line: &Line, piece: &Piece) -> Vec<Polynomial> {
     let run = &line.runs[0];
-    let (low, high) = (run.position(piece.window.start), run.position(piece.window.start + 1));
-    let (t, slope) = (((piece.from + piece.to) / 2.0 - low) / (high - low), (piece.to - piece.from) / (high - low));
+    let low = run.position(piece.window.start);
+    let side = run.position(piece.window.start + 1) - low;
+    // The place in the cell is t + slope × s.
+    let t = ((piece.from + piece.to) / 2.0 - low) / side;
+    let slope = (piece.to - piece.from) / side;
     let mut monomials = Vec::new();
     for (distance, sign) in [(t, 1.0), (1.0 - t, -1.0)] {
-        for order in 0..3 {
-            let first = vec![(sign * (high - low)).powi(order)];
-            monomials
-                .extend(std::iter::successors(Some(first), |last| Some(times(last, distance, sign * slope))).take(6));
+        for order in 0..TRIANGLE_ORDERS {
+            let first = vec![(sign * side).powi(order as i32)];
+            let powers = std::iter::successors(Some(first), |last| Some(times(last, distance, sign * slope)));
+            monomials.extend(powers.take(TRIANGLE_POWERS));
         }
     }
     monomials
@@ -137,37 +154,50 @@ pub(super) fn kept_orders(values: usize, flat: bool) -> Vec<[usize; 3]> {
 /// The terms of `reduced:K` or `triangle`, sorted by corner, value and half.
 pub(super) fn terms(method: Method, flat: bool) -> Vec<Term> {
     let orders = kept_orders(method.scheme().values(), flat);
-    let mut terms = Vec::new();
-    let mut push = |coefficient: f64, corner: usize, value: usize, half: usize, factors: [usize; 3]| {
-        let (corner, value, half) = (corner as u32, value as u32, half as u32);
-        terms.push(Term { coefficient: coefficient as f32, corner, value, half, factors: factors.map(|f| f as u32) });
+    let mut terms = match method {
+        Method::Reduced(order) => reduced_terms(order.into(), if flat { 2 } else { 3 }, &orders),
+        Method::Triangle => triangle_terms(&orders),
+        _ => Vec::new(),
     };
-    match method {
-        Method::Reduced(order) => {
-            for (coefficient, levels) in boolean::products(order.into(), if flat { 2 } else { 3 }) {
-                for (value, order) in
-                    orders.iter().enumerate().filter(|(_, order)| (0..3).all(|a| order[a] < levels[a]))
-                {
-                    for corner in 0..if flat { 4 } else { 8 } {
-                        // Level k has 2k polynomials, after the k (k − 1) of the levels below.
-                        let factor = |a: usize| levels[a] * (levels[a] - 1 + (corner >> a & 1)) + order[a];
-                        push(coefficient, corner, value, 0, [0, 1, 2].map(factor));
-                    }
-                }
-            }
-        }
-        Method::Triangle => {
-            for (half, corners) in [[0, 1, 2], [3, 2, 1]].into_iter().enumerate() {
-                for (index, cardinal) in salzer::triangle_cardinals().iter().enumerate() {
-                    let factor = |axis: usize, power: usize| (3 * half + orders[index % 6][axis]) * 6 + power;
-                    for &(coefficient, p, q) in cardinal {
-                        push(coefficient, corners[index / 6], index % 6, half + 1, [factor(0, p), factor(1, q), 0]);
-                    }
-                }
-            }
-        }
-        _ => {}
-    }
     terms.sort_by_key(|term| (term.corner, term.value, term.half));
+    terms
+}
+
+fn reduced_terms(total_order: usize, dimensions: usize, orders: &[[usize; 3]]) -> Vec<Term> {
+    let mut terms = Vec::new();
+    for (coefficient, levels) in boolean::products(total_order, dimensions) {
+        for (value, order) in (0..).zip(orders).filter(|(_, order)| (0..3).all(|axis| order[axis] < levels[axis])) {
+            for corner in 0..1u32 << dimensions {
+                let factor = |axis: usize| reduced_polynomial(levels[axis], (corner >> axis & 1) as usize, order[axis]);
+                let factors = [0, 1, 2].map(|axis| factor(axis) as u32);
+                terms.push(Term { coefficient: coefficient as f32, corner, value, half: Term::WHOLE, factors });
+            }
+        }
+    }
+    terms
+}
+
+/// Among the polynomials of `reduced:K`, the weight of a derivative at one `side` of the cell, in the Hermite patch
+/// that has `level` values a node. That level has 2 × level of them, after those of the levels below.
+pub(crate) const fn reduced_polynomial(level: usize, side: usize, order: usize) -> usize {
+    level * (level - 1) + side * level + order
+}
+
+fn triangle_terms(orders: &[[usize; 3]]) -> Vec<Term> {
+    let mut terms = Vec::new();
+    // Each triangle's corners, from its right angle on.
+    for (triangle, (half, corners)) in [(Term::LOWER, [0, 1, 2]), (Term::UPPER, [3, 2, 1])].into_iter().enumerate() {
+        for (index, cardinal) in salzer::triangle_cardinals().iter().enumerate() {
+            let corner = corners[index / TRIANGLE_VALUES];
+            let value = index % TRIANGLE_VALUES;
+            let factor = |axis: usize, power: usize| {
+                ((TRIANGLE_ORDERS * triangle + orders[value][axis]) * TRIANGLE_POWERS + power) as u32
+            };
+            for &(coefficient, p, q) in cardinal {
+                let factors = [factor(0, p), factor(1, q), 0];
+                terms.push(Term { coefficient: coefficient as f32, corner, value: value as u32, half, factors });
+            }
+        }
+    }
     terms
 }

@@ -7,7 +7,7 @@ use crate::backend::sink::Span;
 use crate::backend::source::Source;
 use crate::base::Result;
 use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
-use crate::spline::{Line, TIE, lowpass};
+use crate::spline::{Footprint, Line, TIE, lowpass};
 
 type Change<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>;
 
@@ -71,19 +71,16 @@ fn change<'a>(task: Task<'a>, axis: &'a AlignedAxis, line: &'a Line) -> Change<'
                     .collect()
             })
         }
-        Mode::Mean(spans) => Box::new(move |samples| {
+        Mode::Mean(voxels) => Box::new(move |samples| {
             let values = nodal_values(line, samples);
-            let own = |[from, to]: [f64; 2]| samples[line.piece_of((from + to) / 2.0)];
-            spans
-                .iter()
-                .map(|&(part, length)| or_own(mean(line, &values, part, length, &encoding), own(part)))
-                .collect()
+            let own = |voxel: Footprint| samples[line.piece_of((voxel.from + voxel.to) / 2.0)];
+            voxels.iter().map(|&voxel| or_own(mean(line, &values, voxel, &encoding), own(voxel))).collect()
         }),
     }
 }
 
-/// The histospline's mean over a voxel of `length`, of which `[from, to]` is inside the image and the rest is fill.
-fn mean(line: &Line, values: &[f64], [from, to]: [f64; 2], length: f64, encoding: &Encoding) -> f64 {
+/// The histospline's mean over a voxel. What lies outside the image is fill.
+fn mean(line: &Line, values: &[f64], Footprint { from, to, length }: Footprint, encoding: &Encoding) -> f64 {
     let first = line.piece_of(from);
     let last = line.piece_of(to - 2.0 * TIE).max(first);
     let mut integral = 0.0;
