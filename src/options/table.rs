@@ -7,7 +7,7 @@ use crate::format::ReadOptions;
 use crate::front::Options;
 use crate::image::{DType, Grid, Points, Transform, Window};
 use crate::plan::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
-use crate::spline::{Edge, Method};
+use crate::spline::{Edge, METHODS, Method};
 use std::any::TypeId;
 use std::fmt::Display;
 use std::ops::Range;
@@ -145,7 +145,7 @@ fn sample() -> Vec<Declaration> {
 
 fn interpolation() -> Vec<Declaration> {
     vec![
-        option!(method: Method, for Options).shown_as("M").help(METHODS).by_default(Method::default()),
+        option!(method: Method, for Options).shown_as("M").help(methods()).by_default(Method::default()),
         option!(backend: Backend, for Options)
             .help("What does the arithmetic; gpu never falls back")
             .by_default(Backend::default()),
@@ -159,7 +159,10 @@ fn interpolation() -> Vec<Declaration> {
     ]
 }
 
-const METHODS: &str = "nearest, linear, hermite3, hermite5, hermite:WxN, biquadratic, histospline, label, bspline3, bspline5, reduced:K or triangle";
+fn methods() -> String {
+    let lines = METHODS.iter().map(|entry| format!("{} ({})", entry.name, entry.help));
+    format!("How values between voxels are found: {}", Vec::from_iter(lines).join(", "))
+}
 
 fn output() -> Vec<Declaration> {
     let presets = Window::PRESETS.map(|(name, _)| name).join(", ");

@@ -7,7 +7,6 @@ mod map;
 mod passes;
 mod plane;
 mod request;
-mod resample;
 mod target;
 mod tiling;
 mod warp;
@@ -20,10 +19,9 @@ pub(crate) use map::{Affine, Bounds, Map, Positions};
 pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage};
 pub(crate) use plane::plan_slice;
 pub(crate) use request::setters;
-pub(crate) use resample::plan_resample;
-pub(crate) use target::LONGEST_AXIS;
 #[cfg(feature = "python")]
 pub(crate) use target::check_size;
+pub(crate) use target::{LONGEST_AXIS, plan_resample};
 pub(crate) use tiling::{Room, Tiling};
 pub(crate) use warp::Warp;
 

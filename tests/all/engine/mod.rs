@@ -3,6 +3,7 @@
 mod filtering;
 mod geometry;
 mod large;
+mod properties;
 mod quality;
 mod refusals;
 mod surfaces;
