@@ -55,7 +55,7 @@ prop_compose! {
         memory_bits in 14..24,
         threads in 1..4usize,
     ) -> Case {
-        Case { grid, method, edge, request, memory: 1 << memory_bits, threads }
+        Case { grid, method, edge, request, memory: 1u64 << memory_bits, threads }
     }
 }
 
@@ -114,7 +114,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn constants_stay_constant(case in cases(), constant in -3000..3000) {
+    fn constants_stay_constant(case in cases(), constant in -3000..3000i32) {
         let image = sampled(case.grid.clone(), |_| constant.into());
         // The default fill is the minimum, which is the constant too.
         let found = case.run(&image, &case.options(Backend::Cpu));
