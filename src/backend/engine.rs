@@ -1,18 +1,13 @@
 //! One spline with all that the backends keep for it, and the choice of backend for each plan.
 
+use super::choice::Choice;
+use super::simd::LANES;
 use super::sink::Sink;
 use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, reference};
-use crate::base::parallel::lock;
 use crate::base::{Error, ErrorKind, Result};
-use crate::plan::{Encoding, Map, Plan};
+use crate::plan::{Encoding, Plan};
 use crate::spline::{Definition, Model};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
-
-/// Samples that a spline must have been asked for before `auto` opens a card, which takes some tenths of a second,
-/// and samples in a job that make up for the trip to the card and back.
-const WORTH_OPENING: u64 = 1 << 26;
-const WORTH_SENDING: u64 = 1 << 18;
+use std::sync::{Arc, OnceLock};
 
 /// The magnitudes at which f32 has room for derivatives above, and full precision below.
 const F32_SCALES: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
@@ -23,38 +18,56 @@ pub(crate) struct Settings {
     pub threads: usize,
     /// Bytes of bricks and scratch.
     pub memory: u64,
+    /// Bytes on a GPU, where the samples come on top of those.
+    pub device_memory: u64,
     pub simd: InstructionSet,
+    pub(super) building: gpu::Building,
     /// Whether more jobs are likely to follow, which will want the same bricks.
     pub keeps: bool,
+    /// Jobs like this one that the process is to do, which share the cost of opening a GPU.
+    pub jobs: usize,
     /// Runs the GPU's steps one after another, so that each can be timed.
     pub timed: bool,
-    /// Stands in for the shared device, and counts as a card that pays.
+    /// Stands in for the shared device.
     pub(super) device: Option<Arc<gpu::Device>>,
 }
 
 impl Settings {
     pub fn new(backend: Backend, threads: usize, memory: u64) -> Result<Self> {
-        Ok(Self { backend, threads, memory, simd: InstructionSet::chosen()?, keeps: true, timed: false, device: None })
+        Ok(Self {
+            backend,
+            threads,
+            memory,
+            device_memory: memory,
+            simd: InstructionSet::chosen()?,
+            building: gpu::Building::chosen()?,
+            keeps: true,
+            jobs: 1,
+            timed: false,
+            device: None,
+        })
     }
 
     /// Slots along each axis of a brick. A plane wastes less of small bricks; a brick that is `streamed` wastes
     /// less on its halo if it is large, as long as it fits the second cache. Many must fit in `bytes`.
     pub(super) fn slots(&self, definition: &Definition, streamed: bool, bytes: u64) -> [usize; 3] {
-        let (scheme, dimensions) =
-            (definition.method.scheme(), if definition.image.grid().size()[2] == 1 { 2 } else { 3 });
+        const BRICKS_A_THREAD: usize = 16;
+        const STREAMED_CUBIC: usize = 24;
+        let scheme = definition.method.scheme();
+        let dimensions = if definition.image.grid().size()[2] == 1 { 2 } else { 3 };
         let mut slots = match (dimensions, scheme.values()) {
             (2, _) => 64,
             (_, 1) => 32,
-            (_, 2) if streamed => 24,
+            (_, 2) if streamed => STREAMED_CUBIC,
             (_, 2 | 3) => 16,
             _ => 12,
         };
-        let fits = |slots: usize| (4 * (slots * scheme.values()).pow(dimensions) * 16 * self.threads) as u64 <= bytes;
-        while !fits(slots) && slots / 2 > scheme.window() {
+        let brick_bytes = |slots: usize| size_of::<f32>() * (slots * scheme.values()).pow(dimensions);
+        while (brick_bytes(slots) * BRICKS_A_THREAD * self.threads) as u64 > bytes && slots / 2 > scheme.window() {
             slots /= 2;
         }
         // Rows of whole vectors.
-        if slots == 24 { [32, 24, 24] } else { [slots; 3] }
+        if slots == STREAMED_CUBIC { [slots.next_multiple_of(LANES), slots, slots] } else { [slots; 3] }
     }
 }
 
@@ -62,22 +75,33 @@ pub(crate) struct Engine {
     pub definition: Definition,
     pub settings: Settings,
     cpu: OnceLock<cpu::Cache>,
-    gpu: Mutex<gpu::Resident>,
+    gpu: gpu::Resident,
     reference: reference::Kept,
-    samples: AtomicU64,
+    choice: Choice,
 }
 
 impl Engine {
     /// It does no work until it is given a plan.
     pub fn new(definition: Definition, settings: Settings) -> Self {
-        let (cpu, gpu, reference, samples) = Default::default();
-        Self { definition, settings, cpu, gpu, reference, samples }
+        Self {
+            definition,
+            settings,
+            cpu: OnceLock::new(),
+            gpu: gpu::Resident::default(),
+            reference: reference::Kept::default(),
+            choice: Choice::default(),
+        }
     }
 
-    /// Bytes of bricks that are kept, on the host and on the device.
+    /// For another definition of the same image. Both use one copy of the samples on a GPU.
+    pub fn sibling(&self, definition: Definition, settings: Settings) -> Self {
+        Self { gpu: self.gpu.sharing_samples(), ..Self::new(definition, settings) }
+    }
+
+    /// Bytes that are kept: bricks on the host and on the device, and the samples there.
     #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
-        self.cpu.get().map_or(0, cpu::Cache::bytes) + self.gpu.try_lock().map_or(0, |resident| resident.bytes())
+        self.cpu.get().map_or(0, cpu::Cache::bytes) + self.gpu.bytes()
     }
 
     /// Fills `output`, which is aligned for the encoding's type and has all layers of the plan's size.
@@ -88,20 +112,20 @@ impl Engine {
         let threads = format!("{} thread{}", settings.threads, if settings.threads == 1 { "" } else { "s" });
 
         if settings.backend == Backend::Reference || self.needs_f64()? {
-            (monitor.report.backend, monitor.report.device) = (Backend::Reference, format!("f64, {threads}"));
+            monitor.report.runs_on(Backend::Reference, format!("f64, {threads}"));
             return reference::run(task, monitor, &self.reference);
         }
-        if let Some(device) = self.device_for(plan)? {
-            (monitor.report.backend, monitor.report.device) = (Backend::Gpu, device.name.clone());
-            match lock(&self.gpu).run(&device, task, monitor) {
+        if let Some(device) = self.device_for(task)? {
+            monitor.report.runs_on(Backend::Gpu, device.name.clone());
+            match gpu::run(&device, &self.gpu, task, monitor) {
                 Err(error) if error.kind() == ErrorKind::Device && settings.backend == Backend::Auto => {
-                    self.samples.store(0, Ordering::Relaxed);
+                    self.choice.start_again();
                     monitor.report.fallback = Some(error.to_string());
                 }
                 result => return result,
             }
         }
-        (monitor.report.backend, monitor.report.device) = (Backend::Cpu, format!("{}, {threads}", settings.simd.name));
+        monitor.report.runs_on(Backend::Cpu, format!("{}, {threads}", settings.simd.name));
         cpu::run(task, monitor, || match self.cpu.get() {
             Some(cache) => Ok(cache),
             None => {
@@ -133,18 +157,10 @@ impl Engine {
         }
     }
 
-    fn device_for(&self, plan: &Plan) -> Result<Option<Arc<gpu::Device>>> {
-        match (self.settings.backend, &self.settings.device) {
-            (Backend::Gpu | Backend::Auto, Some(device)) => Ok(Some(device.clone())),
-            (Backend::Gpu, None) => gpu::Device::shared().map(Some),
-            // Elsewhere a card would wait for the host, which builds each brick or position for a single use.
-            (Backend::Auto, None)
-                if plan.aligned.is_none() && matches!(plan.map, Map::Affine(_)) && self.settings.keeps =>
-            {
-                let samples = plan.voxels() as u64 * plan.planes() as u64;
-                let so_far = self.samples.fetch_add(samples, Ordering::Relaxed) + samples;
-                Ok((samples >= WORTH_SENDING && so_far >= WORTH_OPENING).then(gpu::Device::hardware).flatten())
-            }
+    fn device_for(&self, task: Task) -> Result<Option<Arc<gpu::Device>>> {
+        match self.settings.backend {
+            Backend::Gpu => self.settings.device.clone().map_or_else(gpu::Device::shared, Ok).map(Some),
+            Backend::Auto => self.choice.device_for(task),
             _ => Ok(None),
         }
     }

@@ -1,6 +1,7 @@
 //! The three backends, which carry out plans: SIMD code, compute shaders, and plain f64.
 
 mod bricks;
+mod choice;
 mod cpu;
 mod engine;
 mod gpu;
@@ -13,6 +14,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use choice::Opening;
 pub(crate) use engine::{Engine, Settings};
 pub(crate) use simd::InstructionSet;
 
@@ -53,6 +55,13 @@ pub struct Report {
     pub(crate) counts: Counts,
 }
 
+impl Report {
+    fn runs_on(&mut self, backend: Backend, device: String) {
+        self.backend = backend;
+        self.device = device;
+    }
+}
+
 /// Where the time went. On the GPU these overlap, unless [`Settings::timed`] is set.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Times {
@@ -76,6 +85,8 @@ pub(crate) struct Counts {
     pub read_back: usize,
     /// Submissions made while an earlier result had yet to be read.
     pub overlapped: usize,
+    /// Turns of loops in the longest submission.
+    pub most_turns: usize,
 }
 
 /// A plan, with all that a backend needs to carry it out.
@@ -109,7 +120,8 @@ impl Task<'_> {
         start: impl Fn() -> S + Sync,
         work: impl Fn(&mut S, usize, usize) -> Result<()> + Sync,
     ) -> Result<()> {
-        let (channels, count) = (self.definition.image.channels(), items * self.definition.image.frames());
+        let channels = self.definition.image.channels();
+        let count = items * self.definition.image.frames();
         let each = |state: &mut S, index: usize| {
             (0..channels).try_for_each(|channel| work(state, index / items * channels + channel, index % items))
         };

@@ -56,11 +56,17 @@ fn agree(image: &Image, options: Options, asks: &[Ask]) {
         ));
     }
     if has_gpu() {
-        for (name, memory) in [("gpu", 1 << 30), ("cramped gpu", 1 << 17)] {
-            splines.push((
-                name.to_owned(),
-                make(Backend::Gpu, memory, 2).with_settings(|settings| settings.device = Some(small_device())),
-            ));
+        let gpus = [
+            ("gpu", 1 << 30, gpu::Building::Device),
+            ("cramped gpu", 1 << 18, gpu::Building::Device),
+            ("cramped gpu with the host's bricks", 1 << 19, gpu::Building::Host),
+        ];
+        for (name, memory, building) in gpus {
+            let spline = make(Backend::Gpu, memory, 2).with_settings(|settings| {
+                settings.device = Some(small_device());
+                settings.building = building;
+            });
+            splines.push((name.to_owned(), spline));
         }
     }
     let reference = make(Backend::Reference, 1 << 22, 2);
@@ -290,6 +296,51 @@ fn stacks_slabs_curves_warps_and_filtered_turns() {
     ];
     asks.extend([2.1, 7.0].map(|spacing| Ask::Resample(Resample::new().spacing([spacing]).transform(turn(grid, 0.3)))));
     [Method::Hermite3, Method::Histospline].into_iter().for_each(|method| agree(&image, with(method), &asks));
+}
+
+/// A warp by a field whose vectors are a function of its indexes.
+fn warp_by(grid: Grid, channels: usize, dtype: DType, vector: impl Fn([f64; 3]) -> [f64; 3]) -> Resample {
+    let parts =
+        Vec::from_iter(crate::fields::indexes(&grid).flat_map(|index| vector(index).into_iter().take(channels)));
+    let field = Image::with_layout(grid, channels, 1, Samples::from(parts).convert(dtype).unwrap()).unwrap();
+    Resample::new().transform(Transform::displacement(field).unwrap())
+}
+
+#[test]
+fn fields_of_every_kind() {
+    let image = noise_on(oblique(&[30, 26, 21]), 17);
+    let grid = image.grid();
+    let moved = |size: &[usize], change: glam::DAffine3| {
+        Grid::new(size).unwrap().with_transform(grid.transform() * change).unwrap()
+    };
+    let waves = |[x, y, z]: [f64; 3]| [y / 3.0, z / 4.0, x / 5.0].map(|phase| 3.0 * phase.sin());
+    // The output lies 2,000 voxels from the image, and the field brings it back.
+    let away = moved(&grid.size(), glam::DAffine3::from_translation(glam::dvec3(2000.0, -900.0, 400.0)));
+    let back = grid.transform().translation - away.transform().translation;
+    let far = |index| (glam::DVec3::from(waves(index)) + back).to_array();
+    let askew = glam::DAffine3::from_rotation_z(0.4) * glam::DAffine3::from_scale(glam::DVec3::splat(2.3));
+    let wild = |[x, y, z]: [f64; 3]| [1.0, 2.0, 3.0].map(|axis| 12.0 * (axis * (7.0 * x + 11.0 * y + 13.0 * z)).sin());
+    let asks = [
+        warp_by(grid.clone(), 3, DType::F32, waves),
+        warp_by(away.clone(), 3, DType::F32, far).like(away.clone()),
+        warp_by(away.clone(), 3, DType::F64, far).like(away),
+        // It covers only part of the output.
+        warp_by(moved(&[9, 8, 5], askew), 3, DType::F64, waves).scale([1.2]),
+        warp_by(moved(&[9, 8], glam::DAffine3::from_scale(glam::DVec3::splat(3.0))), 2, DType::I16, waves),
+        warp_by(grid.clone(), 3, DType::F32, wild).crop([0..30, 0..26, 9..12]),
+        warp_by(uneven(&[30, 26, 21], 0.0), 3, DType::F32, waves).crop([0..30, 0..26, 9..12]),
+        warp_by(grid.clone(), 3, DType::F32, |index| if index[0] == 3.0 { [1e20; 3] } else { waves(index) }),
+        warp_by(grid.clone(), 3, DType::F32, waves).spacing([5.0]),
+    ]
+    .map(Ask::Resample);
+    [Method::Hermite3, Method::Linear, Method::Nearest]
+        .into_iter()
+        .for_each(|method| agree(&image, with(method), &asks));
+
+    // Every position is a tie.
+    let plain = noise(&[12, 11, 10], 18);
+    let half = warp_by(plain.grid().clone(), 3, DType::F32, |_| [0.5, -1.5, 2.5]);
+    agree(&plain, with(Method::Nearest), &[Ask::Resample(half)]);
 }
 
 #[test]

@@ -233,7 +233,7 @@ pub(super) struct Compare {
 
 #[derive(Args)]
 pub(super) struct Bench {
-    /// The image whose middle is used [default: the phantom]
+    /// The image to work on; a slow backend gets only its middle [default: the phantom]
     pub input: Option<PathBuf>,
     /// Only this method
     #[arg(long, value_name = "M")]

@@ -4,7 +4,8 @@ use super::batch::{self, Batch, Made, Task};
 use super::flags::Flags;
 use super::paths::{Files, Protected};
 use super::{Console, arguments, labels};
-use crate::base::Result;
+use crate::backend::Opening;
+use crate::base::{Result, parallel};
 use crate::format::{self, ReadOptions};
 use crate::front::{self, Options, Spline};
 use crate::image::{DType, Image};
@@ -34,12 +35,14 @@ pub(super) fn repair(arguments: &arguments::Repair, console: Console) -> Result<
 pub(super) fn resample(arguments: &arguments::Resample, console: Console) -> Result<()> {
     let arguments::Resample { files, spline: options, request, reading, frame } = arguments;
     let files = Files::new(files)?;
+    let jobs = files.pairs.len();
+    let _opening = open_gpu(files.pairs.iter().map(|pair| &*pair.input), options);
     let mut others = Others::new(reading, console);
     let request = others.complete(request)?;
     batch::run(files, &others.protected, reading, frame, console, |image, task| {
         task.warn(decimal_comma(&request, &image));
         let window = task.format()?.window_for(&image, request.dtype, request.window);
-        let spline = spline(image, options, task)?.for_one_job();
+        let spline = spline(image, options, task)?.for_one_job().one_of(jobs);
         task.compute(&spline.prepare(&Resample { window, ..request.clone() })?, spline.image(), options.method)
     })
 }
@@ -47,11 +50,13 @@ pub(super) fn resample(arguments: &arguments::Resample, console: Console) -> Res
 pub(super) fn slice(arguments: &arguments::Slice, console: Console) -> Result<()> {
     let arguments::Slice { files, spline: options, request, reading, frame } = arguments;
     let files = Files::new(files)?;
+    let jobs = files.pairs.len();
+    let _opening = open_gpu(files.pairs.iter().map(|pair| &*pair.input), options);
     let mut others = Others::new(reading, console);
     let request = others.complete(request)?;
     batch::run(files, &others.protected, reading, frame, console, |image, task| {
         let window = task.format()?.window_for(&image, request.dtype, request.window);
-        let spline = spline(image, options, task)?.for_one_job();
+        let spline = spline(image, options, task)?.for_one_job().one_of(jobs);
         task.compute(&spline.prepare(&Slice { window, ..request.clone() })?, spline.image(), options.method)
     })
 }
@@ -60,6 +65,7 @@ pub(super) fn sample(arguments: &arguments::Sample, console: Console) -> Result<
     let arguments::Sample { input, output, spline: options, request, reading, frame } = arguments;
     format::check_values_path(output)?;
     format::check_destination(output)?;
+    let _opening = open_gpu([&**input], options);
     let mut others = Others::new(reading, console);
     let request = others.complete(request)?;
     others.protected.check(output)?;
@@ -71,6 +77,15 @@ pub(super) fn sample(arguments: &arguments::Sample, console: Console) -> Result<
     let point_axis = spline.image().shape_around([0].into_iter()).iter().position(|&len| len == 0).unwrap_or(0);
     let contents = format!("{} at {} points{how}", values.samples.dtype(), request.points.len());
     task.save(contents, |path| format::write_values(path, &values.shape, point_axis, &values.samples))
+}
+
+/// Starts opening the GPU while the inputs are read, if they are likely to go there.
+fn open_gpu<'a>(inputs: impl IntoIterator<Item = &'a Path>, options: &Options) -> Opening {
+    let bytes = |input: &Path| match std::fs::read_dir(input) {
+        Ok(entries) => entries.flatten().filter_map(|entry| entry.metadata().ok()).map(|file| file.len()).sum(),
+        Err(_) => std::fs::metadata(input).map_or(0, |file| file.len()),
+    };
+    Opening::if_likely(options.backend, parallel::threads(options.threads), || inputs.into_iter().map(bytes).sum())
 }
 
 fn as_it_is(image: &Image, levels: &Levels, task: &mut Task) -> Result<Made> {

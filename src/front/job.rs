@@ -110,8 +110,12 @@ impl<T> Job<'_, T> {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::new(ErrorKind::Cancelled, "the job was stopped")),
         };
-        (self.work)(out, &mut Monitor { progress, report: &mut report })?;
+        self.run_with(out, &mut Monitor { progress, report: &mut report })?;
         Ok(report)
+    }
+
+    pub(crate) fn run_with(&self, out: &mut [u8], monitor: &mut Monitor) -> Result<()> {
+        (self.work)(out, monitor)
     }
 }
 
@@ -217,7 +221,7 @@ impl Spline {
             let mut settings = engine.settings.clone();
             settings.keeps = false;
             settings.memory = self.one_job;
-            shrink::run(Engine::new(definition, settings), plan, encoding, out, monitor)
+            shrink::run(engine.sibling(definition, settings), plan, encoding, out, monitor)
         };
         let engine = if plan.copies { &self.copier } else { &self.main };
         let encoding = Encoding::new(&engine.definition, plan, options, dtype, engine.settings.threads);

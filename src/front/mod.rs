@@ -133,12 +133,8 @@ impl Spline {
 
     fn assemble(definition: Definition, settings: Settings, one_job: u64) -> Self {
         let nearest = Definition { method: Method::Nearest, supplied: Vec::new(), ..definition.clone() };
-        Self {
-            one_job,
-            copier: Engine::new(nearest, settings.clone()),
-            main: Engine::new(definition, settings),
-            premultiplied: OnceLock::new(),
-        }
+        let main = Engine::new(definition, settings.clone());
+        Self { one_job, copier: main.sibling(nearest, settings), main, premultiplied: OnceLock::new() }
     }
 
     /// The same spline under other settings, with no bricks yet.
@@ -155,6 +151,11 @@ impl Spline {
             settings.keeps = false;
             settings.memory = memory;
         })
+    }
+
+    /// Says that the process is to do so many jobs like this one, for which a GPU is opened only once.
+    pub(crate) fn one_of(self, jobs: usize) -> Self {
+        self.with_settings(|settings| settings.jobs = jobs)
     }
 
     /// Uses a derivative that the caller knows in place of the estimate, for the Hermite, `reduced` and `triangle`
@@ -232,7 +233,8 @@ impl Spline {
         let premultiplied = self.premultiplied.get().and_then(Option::as_ref);
         let copy = premultiplied
             .map_or(0, |engine| engine.bytes() + engine.definition.image.samples().as_bytes().len() as u64);
-        self.main.bytes() + self.copier.bytes() + copy
+        // On a GPU the copier shares the samples of the other, and it has no bricks anywhere.
+        self.main.bytes() + copy
     }
 }
 

@@ -44,7 +44,7 @@ fn filtered(engine: &Engine, plan: &Plan, grid: Grid, monitor: &mut Monitor) -> 
     let Engine { definition, settings, .. } = engine;
     let image = &definition.image;
     let filter = Definition { method: Method::Hermite3, smoothing: plan.smoothing, ..definition.clone() };
-    let filter = Engine::new(filter, settings.clone());
+    let filter = engine.sibling(filter, settings.clone());
     let needs_f64 = settings.backend == Backend::Reference || image.dtype() == DType::F64;
     let dtype = if needs_f64 { DType::F64 } else { DType::F32 };
     let samples = Samples::build(dtype, &[plan.voxels(), image.channels(), image.frames()], |bytes| {

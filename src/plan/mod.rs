@@ -23,7 +23,7 @@ pub(crate) use request::setters;
 pub(crate) use target::check_size;
 pub(crate) use target::{LONGEST_AXIS, plan_resample};
 pub(crate) use tiling::{Room, Tiling};
-pub(crate) use warp::Warp;
+pub(crate) use warp::{EvenWarp, Warp};
 
 use crate::image::Grid;
 

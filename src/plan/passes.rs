@@ -9,7 +9,7 @@ use std::sync::Arc;
 /// Longer sums are taken in two steps, which keeps f32 accurate and a shader's loops short.
 const LONGEST_SUM: usize = 256;
 
-/// How a band's row is applied. `shaders/separable.wgsl` has the same numbers.
+/// How a band's row is applied. `shaders/separable/rules.wgsl` has a function for each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Rule {
     /// The weighted sum. A hole among the inputs makes a hole.
@@ -20,6 +20,10 @@ pub(crate) enum Rule {
     Nearest = 2,
     /// For a histospline cell's (s₀, f, s₁): input `home`, drawn toward f until the patch stays in range.
     Limit = 3,
+}
+
+impl Rule {
+    pub const ALL: &[Self] = &[Self::Sum, Self::Hold, Self::Nearest, Self::Limit];
 }
 
 #[derive(Clone)]

@@ -7,7 +7,7 @@ use crate::math::linear;
 use std::f64::consts::PI;
 
 /// The filter's half-width, in output voxels.
-pub(super) const RADIUS: f64 = 4.0;
+pub(crate) const RADIUS: f64 = 4.0;
 
 /// A filter for voxels wider than so many axes gives the mean all the same, and would wrap round the mirrored axis for
 /// ever.

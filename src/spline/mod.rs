@@ -26,7 +26,7 @@ pub(crate) use band::{Band, Row};
 pub(crate) use derivative::{RADIUS as DERIVATIVE_RADIUS, even_filter};
 pub(crate) use layout::{Form, Layout};
 pub(crate) use line::{Line, Piece};
-pub(crate) use lowpass::lowpass;
+pub(crate) use lowpass::{RADIUS as LOWPASS_RADIUS, lowpass};
 pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, METHODS};
 pub(crate) use model::{Definition, Model, Supplied};
 pub(crate) use patch::Term;

@@ -85,6 +85,7 @@ impl Definition {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Model {
     pub definition: Definition,
     pub axes: [Arc<Axis>; 3],

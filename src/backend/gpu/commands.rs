@@ -1,132 +1,168 @@
-//! Records and submits work in order, reuses buffers, and counts all that it asks of the device.
+//! Records and submits one job's work in order, and counts all that it asks of the device.
+//!
+//! Whatever a submission uploads, parameters included, is in one buffer of the ring. Waiting for the next buffer to
+//! come free is what keeps the host only a few submissions ahead of the device.
 
-use super::Device;
-use super::shaders::Shader;
+use super::clock::Clock;
+use super::device::{Device, Refusal, Resource};
+use super::shaders::{Shader, Slot};
+use super::workspace::{Role, Staging, Workspace};
 use crate::backend::{Counts, Report, Times};
+use crate::base::parallel::lock;
 use crate::base::{Error, Result, memory};
-use std::collections::HashMap;
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, channel};
 use std::time::{Duration, Instant};
-use wgpu::{BindingResource, Buffer, BufferUsages};
+use wgpu::{BindingResource, Buffer, BufferUsages, MapMode, WriteOnly};
 
-/// Dispatches in one submission, and the bytes for the parameters of each.
-const DISPATCHES: usize = 16;
-const PARAMETERS: usize = 1024;
+/// The ring's buffers, and the bytes of each.
+const RING: usize = 3;
+pub(super) const STAGING_BYTES: usize = 4 << 20;
 
-/// The buffers that are kept from one dispatch, and one job, to the next.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Role {
-    Parameters,
-    /// What the first stage along an axis reads.
-    Input(usize),
-    /// Two that take turns between the stages along an axis.
-    Between(usize),
-    Positions,
-    Values,
-    Packed,
-    /// Two that take turns to be read by the host, and a third for timestamps.
-    Staging(usize),
-    Timestamps,
+/// A multiple of what any API asks of the offset of a uniform, and of that of a copy to a texture.
+const ALIGNMENT: usize = 512;
+
+/// Bytes for the uniforms of one dispatch, and in the smallest buffer.
+const PARAMETER_BYTES: usize = 4096;
+
+/// Turns of shaders' loops in one submission: tens of milliseconds on a weak GPU, whose watchdog allows two seconds.
+pub(super) const SUBMISSION_TURNS: usize = 1 << 30;
+const SUBMISSION_DISPATCHES: usize = 64;
+
+/// Workgroups along one side of a dispatch.
+pub(super) const MOST_GROUPS: usize = 65_535;
+
+/// Bytes of workspaces that a device keeps for later jobs.
+const IDLE_BYTES: u64 = 256 << 20;
+
+/// What is being recorded. In a timed job, one phase has finished before the next begins.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Phase {
+    Upload,
+    Kernel,
+    ReadBack,
 }
 
 pub(super) struct Commands {
     pub device: Arc<Device>,
     pub counts: Counts,
     pub times: Times,
-    buffers: HashMap<Role, Buffer>,
-    encoder: Option<wgpu::CommandEncoder>,
-    /// Those of the dispatches in `encoder`.
-    parameters: Vec<Vec<u8>>,
-    in_flight: Option<wgpu::SubmissionIndex>,
+    /// Whether the job failed for lack of memory on the device, so that it may succeed with less.
+    pub ran_out: bool,
+    workspace: Workspace,
+    recording: Recording,
     /// Results that have been asked for and not yet read.
     unread: usize,
     timed: bool,
-    queries: Option<wgpu::QuerySet>,
+    phase: Phase,
+    clock: Option<Clock>,
+}
+
+/// The next submission.
+#[derive(Default)]
+struct Recording {
+    encoder: Option<wgpu::CommandEncoder>,
+    /// Its buffer of the ring, and the bytes of it that are used.
+    staging: Option<Buffer>,
+    staged: usize,
+    dispatches: usize,
+    turns: usize,
+}
+
+/// Where some bytes wait to be copied.
+pub(super) struct Staged {
+    pub buffer: Buffer,
+    pub offset: u64,
 }
 
 /// A result on its way to the host.
 pub(super) struct Download {
-    buffer: Buffer,
-    bytes: u64,
-    submission: wgpu::SubmissionIndex,
-    mapped: Receiver<Result<(), wgpu::BufferAsyncError>>,
+    staging: Staging,
+    bytes: usize,
 }
 
 impl Commands {
-    pub fn new(device: Arc<Device>) -> Self {
-        let (counts, times, buffers) = Default::default();
+    /// Starts a job, whose counts and times add to those in `report`.
+    pub fn new(device: &Arc<Device>, report: &Report, timed: bool) -> Self {
+        let clock = timed.then(|| Clock::new(&device.device, SUBMISSION_DISPATCHES)).flatten();
         Self {
-            device,
-            counts,
-            times,
-            buffers,
-            encoder: None,
-            parameters: Vec::new(),
-            in_flight: None,
+            device: device.clone(),
+            counts: report.counts,
+            times: Times { timestamps: clock.is_some(), ..report.times },
+            ran_out: false,
+            workspace: lock(&device.idle).pop().unwrap_or_default(),
+            recording: Recording::default(),
             unread: 0,
-            timed: false,
-            queries: None,
+            timed,
+            phase: Phase::Upload,
+            clock,
         }
     }
 
-    /// Starts a job, whose counts and times add to those in `report`. If it is `timed`, no two steps overlap.
-    pub fn begin(&mut self, report: &Report, timed: bool) -> Result<()> {
-        self.device.check()?;
-        (self.counts, self.times, self.timed) = (report.counts, report.times, timed);
-        if timed && self.queries.is_none() && self.device.device.features().contains(wgpu::Features::TIMESTAMP_QUERY) {
-            let descriptor =
-                wgpu::QuerySetDescriptor { label: None, ty: wgpu::QueryType::Timestamp, count: 2 * DISPATCHES as u32 };
-            self.queries = Some(self.device.device.create_query_set(&descriptor));
+    /// Ends a job that went well, and leaves its buffers to the next.
+    pub fn finish(mut self, report: &mut Report) -> Result<()> {
+        self.flush()?;
+        report.counts = self.counts;
+        report.times = self.times;
+        let mut idle = lock(&self.device.idle);
+        if idle.iter().chain([&self.workspace]).map(Workspace::bytes).sum::<u64>() <= IDLE_BYTES {
+            idle.push(self.workspace);
         }
-        self.times.timestamps = self.queries.is_some();
         Ok(())
     }
 
     /// Counts the time of some work on the host as preparation.
     pub fn preparing<T>(&mut self, work: impl FnOnce() -> T) -> T {
-        let (started, result) = (Instant::now(), work());
+        let started = Instant::now();
+        let result = work();
         self.times.preparation += started.elapsed();
         result
     }
 
-    pub fn allocate(&mut self, bytes: usize, usage: BufferUsages) -> Result<Buffer> {
-        if bytes > self.device.binding {
-            let [needed, limit] = [bytes, self.device.binding].map(|bytes| memory::describe(bytes as f64));
+    fn refused(&mut self, refusal: Refusal) -> Error {
+        match refusal {
+            Refusal::Other(error) => error,
+            Refusal::OutOfMemory => {
+                self.ran_out = true;
+                self.device.error("is out of memory; close other programs that use it, or use the backend cpu")
+            }
+        }
+    }
+
+    /// A new buffer or texture of so many bytes, where `largest` are allowed.
+    fn make<T>(&mut self, bytes: usize, largest: usize, make: impl FnOnce(&wgpu::Device) -> T) -> Result<T> {
+        if bytes > largest {
+            let [needed, limit] = [bytes, largest].map(|bytes| memory::describe(bytes as f64));
             return Err(Error::device(format!(
-                "this job needs a buffer of {needed}, and the GPU binds at most {limit}; use the backend cpu"
+                "this job needs {needed} in one piece, and the GPU holds at most {limit}; use the backend cpu"
             )));
         }
         self.counts.buffers += 1;
-        let descriptor = wgpu::BufferDescriptor {
-            label: None,
-            size: bytes.max(64).next_multiple_of(4) as u64,
-            usage,
-            mapped_at_creation: false,
-        };
-        let buffer = self.device.device.create_buffer(&descriptor);
-        self.device.check().map(|()| buffer)
+        #[cfg(test)]
+        if bytes > super::tests::LARGEST_ALLOCATION.get() {
+            return Err(self.refused(Refusal::OutOfMemory));
+        }
+        self.device.make("room for this job", make).map_err(|refusal| self.refused(refusal))
     }
 
-    pub fn allocate_texture(&mut self, descriptor: &wgpu::TextureDescriptor) -> Result<wgpu::Texture> {
-        self.counts.buffers += 1;
-        let texture = self.device.device.create_texture(descriptor);
-        self.device.check().map(|()| texture)
+    pub fn allocate(&mut self, bytes: usize, usage: BufferUsages) -> Result<Buffer> {
+        let size = bytes.max(PARAMETER_BYTES).next_multiple_of(wgpu::MAP_ALIGNMENT as usize);
+        let mapped_at_creation = usage.contains(BufferUsages::MAP_WRITE);
+        let descriptor = wgpu::BufferDescriptor { label: None, size: size as u64, usage, mapped_at_creation };
+        self.make(size, self.device.largest_buffer, |device| device.create_buffer(&descriptor))
+    }
+
+    pub fn allocate_texture(&mut self, bytes: usize, descriptor: &wgpu::TextureDescriptor) -> Result<wgpu::Texture> {
+        self.make(bytes, self.device.largest_texture, |device| device.create_texture(descriptor))
     }
 
     /// The buffer for a role. If it has to grow to `bytes`, what it held is lost.
     pub fn buffer(&mut self, role: Role, bytes: usize) -> Result<Buffer> {
-        if let Some(buffer) = self.buffers.get(&role).filter(|buffer| buffer.size() >= bytes as u64) {
+        if let Some(buffer) = self.workspace.buffers.get(&role).filter(|buffer| buffer.size() >= bytes as u64) {
             return Ok(buffer.clone());
         }
-        let usage = match role {
-            Role::Parameters => BufferUsages::UNIFORM | BufferUsages::COPY_DST,
-            Role::Staging(_) => BufferUsages::MAP_READ | BufferUsages::COPY_DST,
-            Role::Timestamps => BufferUsages::QUERY_RESOLVE | BufferUsages::COPY_SRC,
-            _ => BufferUsages::STORAGE | BufferUsages::COPY_DST | BufferUsages::COPY_SRC,
-        };
-        let buffer = self.allocate(bytes.next_power_of_two().min(self.device.binding).max(bytes), usage)?;
-        self.buffers.insert(role, buffer.clone());
+        let roomy = bytes.next_power_of_two().min(self.device.largest_buffer).max(bytes);
+        let buffer = self.allocate(roomy, role.usage())?;
+        self.workspace.buffers.insert(role, buffer.clone());
         Ok(buffer)
     }
 
@@ -138,147 +174,211 @@ impl Commands {
 
     /// Writes `entries` from the index `first` on, after all that has been recorded so far.
     pub fn upload<T: bytemuck::Pod>(&mut self, buffer: &Buffer, first: usize, entries: &[T]) -> Result<()> {
-        let offset = (first * size_of::<T>()) as u64;
-        self.write(size_of_val(entries), |queue| queue.write_buffer(buffer, offset, bytemuck::cast_slice(entries)))
-    }
-
-    /// Lets `write` send some bytes, after all that has been recorded so far.
-    pub fn write(&mut self, bytes: usize, write: impl FnOnce(&wgpu::Queue)) -> Result<()> {
-        if self.encoder.is_some() {
-            self.submit()?;
+        let offsets = (first * size_of::<T>()..).step_by(STAGING_BYTES);
+        for (offset, bytes) in offsets.zip(bytemuck::cast_slice::<T, u8>(entries).chunks(STAGING_BYTES)) {
+            let staged = self.stage(bytes.len(), |mut room| room.copy_from_slice(bytes))?;
+            self.encoder().copy_buffer_to_buffer(
+                &staged.buffer,
+                staged.offset,
+                buffer,
+                offset as u64,
+                bytes.len() as u64,
+            );
         }
-        let started = Instant::now();
-        write(&self.device.queue);
-        self.counts.uploaded += bytes;
-        self.times.upload += started.elapsed();
         Ok(())
     }
 
-    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
-        self.encoder.get_or_insert_with(|| self.device.device.create_command_encoder(&Default::default()))
+    /// Lets `fill` write at most [`STAGING_BYTES`] for an upload. The caller records their copy at once.
+    pub fn stage(&mut self, bytes: usize, fill: impl FnOnce(WriteOnly<[u8]>)) -> Result<Staged> {
+        self.enter(Phase::Upload)?;
+        self.counts.uploaded += bytes;
+        self.stage_uncounted(bytes, fill)
     }
 
-    pub fn dispatch<P: bytemuck::Pod>(
-        &mut self,
-        shader: &Shader,
-        parameters: &P,
-        resources: &[BindingResource],
-        groups: [usize; 3],
-    ) -> Result<()> {
-        const { assert!(size_of::<P>() <= PARAMETERS) };
-        if groups.iter().any(|&count| count > 65_535) {
-            return Err(Error::device("one row of this job is too long for the GPU; use the backend cpu"));
-        }
-        if self.parameters.len() == DISPATCHES {
+    fn stage_uncounted(&mut self, bytes: usize, fill: impl FnOnce(WriteOnly<[u8]>)) -> Result<Staged> {
+        if self.recording.staged + bytes > STAGING_BYTES {
             self.submit()?;
         }
-        let device = self.device.clone();
-        let (pipeline, built) = self.preparing(|| device.pipeline(shader))?;
-        self.counts.pipelines += usize::from(built);
-        let (uniform, slot) = (self.buffer(Role::Parameters, DISPATCHES * PARAMETERS)?, self.parameters.len());
-        self.parameters.push(bytemuck::bytes_of(parameters).to_vec());
-        let own = wgpu::BufferBinding {
-            buffer: &uniform,
-            offset: (slot * PARAMETERS) as u64,
-            size: wgpu::BufferSize::new(PARAMETERS as u64),
+        let buffer = match self.recording.staging.clone() {
+            Some(buffer) => buffer,
+            None => self.next_of_the_ring()?,
         };
-        let resources = std::iter::once(BindingResource::Buffer(own)).chain(resources.iter().cloned());
-        let entries: Vec<_> =
-            (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource }).collect();
-        let group = device.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
-            layout: &pipeline.get_bind_group_layout(0),
-            entries: &entries,
-        });
+        self.recording.staging = Some(buffer.clone());
+        let started = Instant::now();
+        let offset = self.recording.staged as u64;
+        let mut mapped = buffer
+            .get_mapped_range_mut(offset..offset + bytes as u64)
+            .map_err(|error| self.device.error(format_args!("could not be written to: {error}")))?;
+        fill(mapped.slice(..));
+        self.recording.staged += bytes.next_multiple_of(ALIGNMENT);
+        *self.time_of_phase() += started.elapsed();
+        Ok(Staged { buffer, offset })
+    }
 
-        let queries = self.queries.clone();
-        let timestamp_writes = queries.as_ref().map(|query_set| wgpu::ComputePassTimestampWrites {
-            query_set,
-            beginning_of_pass_write_index: Some(2 * slot as u32),
-            end_of_pass_write_index: Some(2 * slot as u32 + 1),
-        });
-        let mut pass =
-            self.encoder().begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
-        pass.set_pipeline(&pipeline);
+    fn next_of_the_ring(&mut self) -> Result<Buffer> {
+        while self.workspace.ring.len() < RING {
+            let buffer = self.allocate(STAGING_BYTES, BufferUsages::MAP_WRITE | BufferUsages::COPY_SRC)?;
+            self.workspace.ring.push_back(Staging { buffer, mapping: None });
+        }
+        let staging = self.workspace.ring.pop_front().expect("the ring is full");
+        self.mapped(staging)
+    }
+
+    /// Waits until the host may use a buffer.
+    fn mapped(&self, staging: Staging) -> Result<Buffer> {
+        if let Some(mapping) = staging.mapping {
+            self.device.wait(mapping.submission)?;
+            let failed =
+                |error: &dyn std::fmt::Display| self.device.error(format_args!("could not be reached: {error}"));
+            // Another thread's wait may be the one that runs the callback.
+            let outcome = mapping.outcome.recv_timeout(self.device.patience).map_err(|error| failed(&error))?;
+            outcome.map_err(|error| failed(&error))?;
+        }
+        Ok(staging.buffer)
+    }
+
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+        self.recording.encoder.get_or_insert_with(|| self.device.device.create_command_encoder(&Default::default()))
+    }
+
+    /// `turns` bounds those of the loops of all its threads together.
+    pub fn dispatch(
+        &mut self,
+        shader: &Shader,
+        resources: &[(Slot, Resource)],
+        groups: [usize; 3],
+        turns: usize,
+    ) -> Result<()> {
+        self.enter(Phase::Kernel)?;
+        if self.recording.dispatches == SUBMISSION_DISPATCHES || self.recording.turns + turns > SUBMISSION_TURNS {
+            self.flush()?;
+        }
+        let device = self.device.clone();
+        let compiled = match device.compiled(shader) {
+            Some(compiled) => compiled,
+            None => {
+                self.counts.pipelines += 1;
+                self.preparing(|| device.compile(shader, resources)).map_err(|refusal| self.refused(refusal))?
+            }
+        };
+        let group = self.bind(&compiled.layout, resources)?;
+        let timestamp_writes = self.clock.as_ref().map(|clock| clock.around(self.recording.dispatches));
+        self.recording.dispatches += 1;
+        self.recording.turns += turns;
+        let encoder =
+            self.recording.encoder.get_or_insert_with(|| device.device.create_command_encoder(&Default::default()));
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor { label: None, timestamp_writes });
+        pass.set_pipeline(&compiled.pipeline);
         pass.set_bind_group(0, &group, &[]);
         pass.dispatch_workgroups(groups[0] as u32, groups[1] as u32, groups[2] as u32);
         Ok(())
     }
 
-    /// Sends what has been recorded, and waits for the submission before it, which bounds the memory in flight.
+    /// Binds a dispatch's resources, and sends its uniforms in one copy.
+    fn bind(&mut self, layout: &wgpu::BindGroupLayout, resources: &[(Slot, Resource)]) -> Result<wgpu::BindGroup> {
+        let parameters = self.buffer(Role::Parameters, PARAMETER_BYTES)?;
+        let range = |buffer, offset: usize, bytes: usize| {
+            let size = wgpu::BufferSize::new(bytes as u64);
+            BindingResource::Buffer(wgpu::BufferBinding { buffer, offset: offset as u64, size })
+        };
+        let mut uniforms = Vec::new();
+        let mut entries = Vec::new();
+        for &(slot, resource) in resources {
+            let resource = match resource {
+                Resource::Uniform(bytes) => {
+                    let offset = uniforms.len().next_multiple_of(ALIGNMENT);
+                    uniforms.resize(offset, 0);
+                    uniforms.extend_from_slice(bytes);
+                    self.counts.parameters += bytes.len();
+                    range(&parameters, offset, bytes.len())
+                }
+                Resource::Read(buffer, bytes) | Resource::Write(buffer, bytes) => range(buffer, 0, bytes),
+                Resource::Store(view) | Resource::ReadAtlas(view) | Resource::WriteAtlas(view, _) => {
+                    BindingResource::TextureView(view)
+                }
+            };
+            entries.push(wgpu::BindGroupEntry { binding: slot as u32, resource });
+        }
+        let staged = self.stage_uncounted(uniforms.len(), |mut room| room.copy_from_slice(&uniforms))?;
+        self.encoder().copy_buffer_to_buffer(&staged.buffer, staged.offset, &parameters, 0, uniforms.len() as u64);
+        Ok(self.device.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries: &entries }))
+    }
+
+    /// Submits what has been recorded, if anything. It then comes before all that other jobs submit later.
+    pub fn flush(&mut self) -> Result<()> {
+        if self.recording.encoder.is_some() { self.submit().map(drop) } else { Ok(()) }
+    }
+
     fn submit(&mut self) -> Result<wgpu::SubmissionIndex> {
-        let dispatches = self.parameters.len();
-        for (slot, bytes) in std::mem::take(&mut self.parameters).iter().enumerate() {
-            self.device.queue.write_buffer(&self.buffers[&Role::Parameters], (slot * PARAMETERS) as u64, bytes);
-            self.counts.parameters += bytes.len();
-        }
-        let mut started = Instant::now();
-        if self.timed && dispatches > 0 {
-            self.device.wait(self.device.submit(None)?)?;
-            self.times.upload += std::mem::replace(&mut started, Instant::now()).elapsed();
-        }
-        let submission = self.device.submit(self.encoder.take().map(wgpu::CommandEncoder::finish))?;
+        let started = Instant::now();
+        let Recording { encoder, staging, dispatches, turns, .. } = std::mem::take(&mut self.recording);
+        let mut encoder = encoder.unwrap_or_else(|| self.device.device.create_command_encoder(&Default::default()));
+        let clock = self.clock.as_ref().filter(|_| dispatches > 0);
+        clock.inspect(|clock| clock.resolve(&mut encoder, dispatches));
+        staging.iter().for_each(Buffer::unmap);
+        let submission = self.device.submit(encoder.finish())?;
+        let remapped = staging.map(|buffer| Staging::after(submission.clone(), buffer, MapMode::Write, STAGING_BYTES));
+        self.workspace.ring.extend(remapped);
         self.counts.submissions += 1;
         self.counts.overlapped += usize::from(self.unread > 0);
-        let earlier = self.in_flight.replace(submission.clone());
-        if let Some(awaited) = if self.timed { Some(submission.clone()) } else { earlier } {
-            self.device.wait(awaited)?;
-        }
-        if dispatches > 0 {
-            let waited = started.elapsed();
-            let measured = self.device_time(dispatches)?;
-            self.times.kernel += measured.unwrap_or(waited);
+        self.counts.most_turns = self.counts.most_turns.max(turns);
+        if self.timed {
+            self.device.wait(submission.clone())?;
+            let mut time = started.elapsed();
+            if let Some(clock) = clock {
+                let bytes = Clock::bytes(dispatches);
+                let staging = Staging::after(submission.clone(), clock.readable.clone(), MapMode::Read, bytes);
+                time = self.take(Download { staging, bytes }, |stamps| Clock::total(stamps, &self.device.queue))?;
+            }
+            *self.time_of_phase() += time;
         }
         Ok(submission)
     }
 
-    /// How long the dispatches of the last submission took by the device's own clock, if that was asked for.
-    fn device_time(&mut self, dispatches: usize) -> Result<Option<Duration>> {
-        let Some(queries) = self.queries.clone() else { return Ok(None) };
-        let (resolved, times) = (self.buffer(Role::Timestamps, 16 * DISPATCHES)?, self.times);
-        self.encoder().resolve_query_set(&queries, 0..2 * dispatches as u32, &resolved, 0);
-        let (download, mut ticks) = (self.download(&resolved, 16 * dispatches, 2)?, 0);
-        self.read(download, |bytes| {
-            ticks = bytemuck::pod_collect_to_vec::<u8, [u64; 2]>(bytes)
-                .iter()
-                .map(|[begin, end]| end.saturating_sub(*begin))
-                .sum();
-        })?;
-        self.times = times;
-        Ok(Some(Duration::from_secs_f64(ticks as f64 * f64::from(self.device.queue.get_timestamp_period()) * 1e-9)))
-    }
-
-    /// Submits all that has been recorded, and asks for the first `bytes` of `source` through a staging buffer.
-    pub fn download(&mut self, source: &Buffer, bytes: usize, staging: usize) -> Result<Download> {
-        if self.timed && !self.parameters.is_empty() {
-            self.submit()?;
+    fn enter(&mut self, phase: Phase) -> Result<()> {
+        if self.timed && phase != self.phase {
+            self.flush()?;
         }
-        let (buffer, bytes) = (self.buffer(Role::Staging(staging), bytes)?, bytes as u64);
-        self.encoder().copy_buffer_to_buffer(source, 0, &buffer, 0, bytes);
-        let (started, (sender, mapped)) = (Instant::now(), channel());
-        let submission = self.submit()?;
-        self.times.read_back += if self.timed { started.elapsed() } else { Duration::ZERO };
-        buffer.map_async(wgpu::MapMode::Read, ..bytes, move |result| _ = sender.send(result));
-        self.counts.read_back += bytes as usize;
-        self.unread += 1;
-        Ok(Download { buffer, bytes, submission, mapped })
+        self.phase = phase;
+        Ok(())
     }
 
-    pub fn read(&mut self, download: Download, take: impl FnOnce(&[u8])) -> Result<()> {
+    fn time_of_phase(&mut self) -> &mut Duration {
+        match self.phase {
+            Phase::Upload => &mut self.times.upload,
+            Phase::Kernel => &mut self.times.kernel,
+            Phase::ReadBack => &mut self.times.read_back,
+        }
+    }
+
+    /// Submits all that has been recorded, and asks for the first `bytes` of `source` through a role's buffer.
+    pub fn download(&mut self, source: &Buffer, bytes: usize, through: Role) -> Result<Download> {
+        self.enter(Phase::ReadBack)?;
+        let buffer = self.buffer(through, bytes)?;
+        self.encoder().copy_buffer_to_buffer(source, 0, &buffer, 0, bytes as u64);
+        let submission = self.submit()?;
+        self.counts.read_back += bytes;
+        self.unread += 1;
+        Ok(Download { staging: Staging::after(submission, buffer, MapMode::Read, bytes), bytes })
+    }
+
+    /// Waits for a result, and shows it to `look`.
+    pub fn read<T>(&mut self, download: Download, look: impl FnOnce(&[u8]) -> T) -> Result<T> {
         let started = Instant::now();
-        self.device.wait(download.submission)?;
-        let failed =
-            |error: &dyn std::fmt::Display| Error::device(format!("the GPU's result could not be read: {error}"));
-        // Another thread's poll may be the one that runs the callback.
-        download
-            .mapped
-            .recv_timeout(Duration::from_secs(30))
-            .map_err(|error| failed(&error))?
-            .map_err(|error| failed(&error))?;
-        take(&download.buffer.get_mapped_range(..download.bytes).map_err(|error| failed(&error))?);
-        download.buffer.unmap();
+        let seen = self.take(download, look)?;
         self.unread -= 1;
         self.times.read_back += started.elapsed();
-        self.device.check()
+        Ok(seen)
+    }
+
+    fn take<T>(&self, download: Download, look: impl FnOnce(&[u8]) -> T) -> Result<T> {
+        let buffer = self.mapped(download.staging)?;
+        let mapped = buffer
+            .get_mapped_range(..download.bytes as u64)
+            .map_err(|error| self.device.error(format_args!("could not be read: {error}")))?;
+        let seen = look(&mapped);
+        drop(mapped);
+        buffer.unmap();
+        self.device.check().map(|()| seen)
     }
 }

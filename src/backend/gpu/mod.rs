@@ -1,110 +1,113 @@
 //! Compute shaders in f32, through wgpu.
 //!
-//! The host prepares the next piece of a job while the device works on the last, and reads a result back while the
-//! device works on the next.
+//! Only stored samples and the host's tables go up. The host prepares the next piece of a job while the device works
+//! on the last, and reads a result back while the device works on the next.
 
-mod atlas;
+mod clock;
 mod commands;
 mod device;
 mod output;
 mod params;
+mod room;
+mod samples;
 mod scattered;
 mod separable;
 mod shaders;
+mod store;
+mod sweeps;
 #[cfg(test)]
 mod tests;
-mod texture;
+mod workspace;
 
-pub(super) use device::Device;
+pub(super) use device::{AdapterKind, Device};
+pub(super) use room::{keeps_every_brick, keeps_samples};
+pub(super) use scattered::{BrickSource, Building};
 
 use super::{Monitor, Task};
-use crate::backend::Report;
-use crate::base::{Error, ErrorKind, Result};
-use crate::plan::Passes;
+use crate::base::Result;
 use crate::spline::Method;
-use atlas::Atlas;
 use commands::Commands;
+use device::Kept;
 use output::Output;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use parking_lot::ReentrantMutexGuard;
+use room::Room;
+use samples::{Feed, Uploaded, Voxels};
 use std::sync::Arc;
 
-/// What stays on the device from one job to the next.
+/// How often a job that finds the device full starts again, with half the room each time.
+const RETRIES: u32 = 6;
+
+/// What a spline keeps on the device from one job to the next. Each part has a lock of its own, which is never held
+/// while the caller's code runs or a result is waited for.
 #[derive(Default)]
 pub(super) struct Resident {
-    commands: Option<Commands>,
-    atlas: Option<Atlas>,
+    samples: Kept<Arc<Uploaded>>,
+    tables: Kept<Arc<scattered::Tables>>,
+    atlas: Kept<scattered::Atlas>,
 }
 
 impl Resident {
-    pub fn run(&mut self, device: &Arc<Device>, task: Task, monitor: &mut Monitor) -> Result<()> {
-        if self.commands.as_ref().is_some_and(|commands| !Arc::ptr_eq(&commands.device, device)) {
-            *self = Self::default();
-        }
-        let mut turn = device.turn();
-        self.commands.get_or_insert_with(|| Commands::new(device.clone()));
-        // Others get their turn while the caller's code runs, which may itself use the device or wait for them.
-        let mut progress = |share: f64| {
-            turn = None;
-            let answer = (monitor.progress)(share);
-            turn = device.turn();
-            answer
-        };
-        // wgpu panics on some calls to a device that is lost.
-        let result = catch_unwind(AssertUnwindSafe(|| self.run_unguarded(task, &mut progress, monitor.report)))
-            .unwrap_or_else(|_| device.check().and(Err(Error::device("the GPU's driver failed"))));
-        match &result {
-            Ok(()) => {}
-            // The bricks are still good, but a read-back may be under way.
-            Err(error) if error.kind() == ErrorKind::Cancelled => self.commands = Some(Commands::new(device.clone())),
-            Err(_) => (self.commands, self.atlas) = (None, None),
-        }
-        result
+    /// For another spline of the same image.
+    pub fn sharing_samples(&self) -> Self {
+        Self { samples: self.samples.clone(), ..Self::default() }
     }
 
-    fn run_unguarded(
-        &mut self,
-        task: Task,
-        progress: &mut dyn FnMut(f64) -> Result<()>,
-        report: &mut Report,
-    ) -> Result<()> {
-        let commands = self.commands.as_mut().expect("made by the caller");
-        commands.begin(report, task.settings.timed)?;
-        let mut output = Output::new(task);
-        match &task.plan.aligned {
-            Some(aligned) if task.definition.method != Method::Nearest => {
-                let passes = commands.preparing(|| Passes::new(task.definition, aligned, &task.sink.encoding))?;
-                super::outside::fill_outside(task, aligned, progress)?;
-                separable::run(task, aligned, &passes, commands, &mut output, progress)?;
-            }
-            _ => {
-                let atlas = match &mut self.atlas {
-                    Some(atlas) => atlas,
-                    empty => empty.insert(Atlas::new(task, commands)?),
-                };
-                scattered::run(task, atlas, commands, &mut output, progress)?;
-            }
-        }
-        output.finish(commands)?;
-        (report.times, report.counts) = (commands.times, commands.counts);
-        Ok(())
-    }
-
+    /// Those of the samples and the bricks, unless they are in use.
     #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
-        self.atlas.as_ref().map_or(0, |atlas| atlas.bricks.bytes())
+        let samples = self.samples.peek(|uploaded| uploaded.lease.bytes);
+        samples.into_iter().chain(self.atlas.peek(scattered::Atlas::bytes)).sum::<usize>() as u64
     }
 }
 
-impl Drop for Resident {
-    fn drop(&mut self) {
-        let Some(device) = self.commands.as_ref().map(|commands| commands.device.clone()) else { return };
-        let held = (self.commands.take(), self.atlas.take());
-        if device.is_forked() {
-            // In a forked child the driver's threads are gone, and freeing a buffer would wait for them.
-            std::mem::forget(held);
-        } else {
-            let _turn = device.turn();
-            drop(held);
+/// One attempt at a task.
+struct Context<'a> {
+    task: Task<'a>,
+    resident: &'a Resident,
+    room: Room,
+    commands: Commands,
+    output: Output<'a>,
+    progress: &'a mut dyn FnMut(f64) -> Result<()>,
+}
+
+impl<'a> Context<'a> {
+    /// The feed of the task's image, of which it may read the `wanted` voxels.
+    fn feed(&self, wanted: Voxels) -> Feed<'a> {
+        let Task { definition, settings, .. } = self.task;
+        Feed::new(&definition.image, wanted, self.room.samples, settings.threads)
+            .with_padding(definition.padding())
+            .sharing(&self.resident.samples, settings.keeps)
+    }
+
+    fn run(&mut self) -> Result<()> {
+        match &self.task.plan.aligned {
+            Some(aligned) if self.task.definition.method != Method::Nearest => separable::run(self, aligned)?,
+            _ => scattered::run(self)?,
         }
+        self.output.finish(&mut self.commands)
+    }
+}
+
+pub(super) fn run(device: &Arc<Device>, resident: &Resident, task: Task, monitor: &mut Monitor) -> Result<()> {
+    device.check()?;
+    let mut turn = device.turn();
+    // Others get their turn while the caller's code runs, which may itself use the device or wait for them.
+    let mut progress = |share: f64| match &mut turn {
+        Some(turn) => ReentrantMutexGuard::unlocked(turn, || (monitor.progress)(share)),
+        None => (monitor.progress)(share),
+    };
+    let mut halvings = 0;
+    loop {
+        let room = Room::new(task, device, halvings);
+        let commands = Commands::new(device, monitor.report, task.settings.timed);
+        let mut context =
+            Context { task, resident, room, commands, output: Output::new(task), progress: &mut progress };
+        match context.run() {
+            Ok(()) => return context.commands.finish(monitor.report),
+            Err(_) if context.commands.ran_out && halvings < RETRIES => halvings += 1,
+            Err(error) => return Err(error),
+        }
+        drop(context);
+        device.free_what_is_idle()?;
     }
 }

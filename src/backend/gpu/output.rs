@@ -1,91 +1,124 @@
 //! Brings finished values from the device to the output, one tile behind the dispatches.
 
-use super::commands::{Commands, Download, Role};
-use super::params::{Packing, finite};
-use super::shaders::Shader;
+use super::commands::{Commands, Download};
+use super::params::{Encoder, finite};
+use super::workspace::Role;
 use crate::backend::Task;
 use crate::backend::sink::Span;
-use crate::base::Result;
+use crate::base::{Result, parallel};
 use crate::image::{Convert, with_dtype};
 use std::ops::Range;
+use wgpu::Buffer;
 
-pub(super) struct Output<'a> {
-    task: Task<'a>,
-    pending: Option<(Download, Tile)>,
-    sent: usize,
-}
+/// Shaders read and write values in groups of four.
+pub(super) const GROUP: usize = 4;
 
+/// Bytes that one thread writes to the output at a time.
+const SHARE: usize = 1 << 20;
+
+/// A box of the output, as it lies in a buffer.
 pub(super) struct Tile {
     pub layer: usize,
     pub voxels: [Range<usize>; 3],
-    /// Whether its values are f64 rather than f32.
-    pub wide: bool,
+    /// Values from one row to the next.
+    pub pitch: usize,
+    /// Bytes a value: those of the output's type, an f32 or an f64.
+    pub value_bytes: usize,
+}
+
+impl Tile {
+    fn rows(&self) -> usize {
+        self.voxels[1].len() * self.voxels[2].len()
+    }
+
+    /// In whole groups.
+    pub fn values(&self) -> usize {
+        (self.pitch * self.rows()).next_multiple_of(GROUP)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.values() * self.value_bytes
+    }
+}
+
+pub(super) struct Output<'a> {
+    task: Task<'a>,
+    /// Those that have been sent for and not yet written, the oldest first.
+    pending: Vec<(Download, Tile)>,
+    sent: usize,
 }
 
 impl<'a> Output<'a> {
     pub fn new(task: Task<'a>) -> Self {
-        Self { task, pending: None, sent: 0 }
+        Self { task, pending: Vec::new(), sent: 0 }
     }
 
-    /// The most voxels in a tile, such that a few buffers of them fit the budget and the device.
-    pub fn tile_voxels(&self, commands: &Commands) -> usize {
-        (self.task.settings.memory as usize / 64).clamp(1 << 10, 1 << 22).min(commands.device.binding / 24)
+    /// Bytes of a value that a kernel has made in f32, on the way back. The host widens or rounds an f32 at no extra
+    /// cost, so only narrower types are encoded on the device.
+    pub fn value_bytes(&self) -> usize {
+        self.task.sink.encoding.dtype.size().min(size_of::<f32>())
     }
 
-    /// Bytes a voxel on the way back. The host widens or rounds an f32 at no extra cost, so only narrower types are
-    /// packed on the device.
-    fn bytes(&self, tile: &Tile) -> usize {
-        if tile.wide { 8 } else { self.task.sink.encoding.dtype.size().min(4) }
+    /// For an output that is encoded on the device.
+    pub fn encoder(&self) -> Option<Encoder> {
+        let dtype = self.task.sink.encoding.dtype;
+        let narrow = self.task.sink.narrow;
+        let rounded = |value: f64| with_dtype!(dtype, T => T::from_f64(value).to_f64() as i32);
+        (self.value_bytes() < size_of::<f32>()).then(|| Encoder {
+            fill: rounded(narrow.fill),
+            hole: rounded(narrow.hole),
+            limits: finite(narrow.clamp),
+            range: [dtype.range().0 as f32, dtype.range().1 as f32],
+            black: narrow.black,
+            gain: narrow.gain,
+        })
     }
 
-    /// Sends for a tile that the dispatches so far leave in [`Role::Values`].
-    pub fn send(&mut self, commands: &mut Commands, tile: Tile) -> Result<()> {
-        let (size, mut source) = (self.bytes(&tile), commands.buffer(Role::Values, 0)?);
-        let words = (tile.voxels.iter().map(Range::len).product::<usize>() * size).div_ceil(4);
-        if size < 4 {
-            let (dtype, narrow) = (self.task.sink.encoding.dtype, self.task.sink.narrow);
-            let rounded = |value: f64| with_dtype!(dtype, T => T::from_f64(value).to_f64() as i32);
-            let packing = Packing {
-                words: words as u32,
-                bits: 8 * size as u32,
-                fill: rounded(narrow.fill),
-                hole: rounded(narrow.hole),
-                limits: finite(narrow.clamp),
-                range: [dtype.range().0 as f32, dtype.range().1 as f32],
-                black: narrow.black,
-                gain: narrow.gain,
-            };
-            let packed = commands.buffer(Role::Packed, 4 * words)?;
-            commands.dispatch(
-                &Shader::Pack,
-                &packing,
-                &[&source, &packed].map(wgpu::Buffer::as_entire_binding),
-                [words.div_ceil(256), 1, 1],
-            )?;
-            source = packed;
-        }
-        let download = commands.download(&source, 4 * words, self.sent % 2)?;
+    /// Submits the dispatches so far, and sends for the tile that they leave in `source`.
+    pub fn send(&mut self, commands: &mut Commands, source: &Buffer, tile: Tile) -> Result<()> {
+        let download = commands.download(source, tile.bytes(), Role::Download(self.sent % 2))?;
         self.sent += 1;
-        self.finish(commands)?;
-        self.pending = Some((download, tile));
+        self.pending.push((download, tile));
         Ok(())
     }
 
-    /// Writes the tile that was last sent for.
+    /// To be called after each `send`: writes the tile before that one.
+    pub fn catch_up(&mut self, commands: &mut Commands) -> Result<()> {
+        self.write_all_but(1, commands)
+    }
+
     pub fn finish(&mut self, commands: &mut Commands) -> Result<()> {
-        let Some((download, tile)) = self.pending.take() else { return Ok(()) };
-        let (sink, size, [xs, ys, zs]) = (self.task.sink, self.bytes(&tile), tile.voxels);
-        commands.read(download, |bytes| {
-            // SAFETY: this is the only writer.
-            let mut writer = unsafe { sink.writer(tile.layer) };
-            let starts = zs.flat_map(|z| ys.clone().map(move |y| [xs.start, y, z]));
-            for (at, row) in starts.zip(bytes.chunks(xs.len() * size)) {
-                match size {
-                    8 => writer.write_f64(&[Span { first: at, len: xs.len() }], bytemuck::cast_slice(row)),
-                    4 => writer.write(&[Span { first: at, len: xs.len() }], bytemuck::cast_slice(row)),
-                    _ => writer.write_encoded(at, row),
+        self.write_all_but(0, commands)
+    }
+
+    fn write_all_but(&mut self, newest: usize, commands: &mut Commands) -> Result<()> {
+        while self.pending.len() > newest {
+            let (download, tile) = self.pending.remove(0);
+            commands.read(download, |bytes| self.write(&tile, bytes))??;
+        }
+        Ok(())
+    }
+
+    fn write(&self, tile: &Tile, bytes: &[u8]) -> Result<()> {
+        let Task { sink, settings, .. } = self.task;
+        let [xs, ys, zs] = &tile.voxels;
+        let row_bytes = tile.pitch * tile.value_bytes;
+        let in_a_share = SHARE.div_ceil(row_bytes);
+        let write_share = |first: usize| {
+            // SAFETY: tiles do not overlap, and each row of this one is in one share.
+            let mut out = unsafe { sink.writer(tile.layer) };
+            for row in first..tile.rows().min(first + in_a_share) {
+                let span =
+                    Span { first: [xs.start, ys.start + row % ys.len(), zs.start + row / ys.len()], len: xs.len() };
+                let values = &bytes[row * row_bytes..][..xs.len() * tile.value_bytes];
+                match tile.value_bytes {
+                    8 => out.write_f64(&[span], bytemuck::cast_slice(values)),
+                    4 => out.write(&[span], bytemuck::cast_slice(values)),
+                    _ => out.write_encoded(span.first, values),
                 }
             }
-        })
+            Ok(())
+        };
+        parallel::map(settings.threads, (0..tile.rows()).step_by(in_a_share), write_share).map(drop)
     }
 }

@@ -1,56 +1,123 @@
 //! Joins the WGSL files into the variants that jobs need.
 
-use crate::plan::{Combine, Map, OUTSIDE_F64, Plan, Rule};
+use super::params::Fixed;
+use super::store::STORE_WIDTH;
+use crate::image::DType;
+use crate::plan::{Combine, OUTSIDE_F64, Rule};
 use crate::spline::{DIAGONAL_MARGIN, Form, LABEL_MARGIN, Model, TIE};
+use std::fmt::Write;
 
 macro_rules! wgsl {
     ($($name:literal),+) => { concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+) };
 }
 
+/// Threads in a workgroup of the shaders that pack and sweep, and along each side of one that scatters.
+pub(super) const PACK_THREADS: usize = 256;
+pub(super) const SWEEP_THREADS: usize = 64;
+pub(super) const SCATTER_SIDE: usize = 8;
+
+/// A warp adds this to a displacement in units, and this to the rest in voxels, to make them positive.
+pub(super) const UNIT_BIAS: usize = Fixed::LONGEST / 2;
+pub(super) const SHIFT_BIAS: usize = 64;
+
+/// Defines the numbers of the bindings, which have the same meaning in every shader, and their names in WGSL.
+macro_rules! slots {
+    ($($slot:ident),+) => {
+        #[derive(Clone, Copy, Debug)]
+        pub(super) enum Slot { $($slot),+ }
+        const SLOTS: &[Slot] = &[$(Slot::$slot),+];
+    };
+}
+
+slots!(
+    Parameters,
+    Input,
+    Output,
+    Encoder,
+    View,
+    Samples,
+    Tables,
+    Orders,
+    Atlas,
+    Pages,
+    Bricks,
+    Warp,
+    Field,
+    Coefficients,
+    Classes,
+    Intervals,
+    Terms
+);
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Shader {
-    Pack,
-    Separable { rule: Rule, holes: bool },
-    Scattered { shape: Shape, switches: Switches },
+    /// To values of so many bits.
+    Pack(usize),
+    Sweep(SweepShader),
+    Scatter(ScatterShader),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct SweepShader {
+    /// The type of the samples, if it reads those.
+    pub samples: Option<DType>,
+    pub target: Target,
+    pub rule: Rule,
+    pub holes: bool,
+    pub blocked: bool,
+    pub bricks: bool,
+}
+
+/// What a sweep writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Target {
+    Floats,
+    /// Values of so many bits.
+    Words(usize),
+    Atlas {
+        packed: bool,
+    },
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) struct ScatterShader {
+    pub shape: Shape,
+    pub placement: Placement,
+    /// The type of the samples, if it reads those rather than bricks.
+    pub samples: Option<DType>,
+    pub uniform: [bool; 3],
+    pub holes: bool,
+    pub wide: bool,
+    pub slab: Option<Combine>,
+}
+
+/// Where a scattered shader gets its positions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Placement {
+    Affine,
+    Warp { dtype: DType, flat: bool },
+    Listed,
 }
 
 /// What sizes a scattered shader's arrays, and so must be in its source.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Shape {
     contraction: Contraction,
-    /// Taps, values, polynomials and coefficients along each axis.
-    counts: [[usize; 3]; 4],
+    packed: bool,
+    /// Along each axis.
+    taps: [usize; 3],
+    values: [usize; 3],
+    polynomials: [usize; 3],
+    coefficients: [usize; 3],
     terms: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Contraction {
     Packed,
-    Rows { packed: bool },
+    Rows,
     Corners,
     Exact,
-}
-
-/// What a scattered shader takes as `override` constants.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Switches {
-    pub uniform: [bool; 3],
-    pub free: bool,
-    pub holes: bool,
-    pub wide: bool,
-    pub slab: Option<Combine>,
-}
-
-impl Switches {
-    pub fn new(model: &Model, plan: &Plan, wide: bool) -> Self {
-        Self {
-            uniform: model.axes.each_ref().map(|axis| axis.line.uniform),
-            free: !matches!(plan.map, Map::Affine(_)),
-            holes: model.definition.has_holes(),
-            wide,
-            slab: plan.slab.map(|slab| slab.combine),
-        }
-    }
 }
 
 impl Shape {
@@ -59,88 +126,165 @@ impl Shape {
             _ if model.definition.method.is_exact() => Contraction::Exact,
             Form::Packed if !holes => Contraction::Packed,
             Form::Corners(_) => Contraction::Corners,
-            form => Contraction::Rows { packed: *form == Form::Packed },
+            _ => Contraction::Rows,
         };
         let axes = model.axes.each_ref();
-        let counts = [
-            axes.map(|a| a.line.scheme.taps()),
-            model.layout.values,
-            axes.map(|a| a.polynomials),
-            axes.map(|a| a.coefficients),
-        ];
-        Self { contraction, counts, terms: model.terms.len() }
+        Self {
+            contraction,
+            packed: model.layout.form == Form::Packed,
+            taps: axes.map(|axis| axis.line.scheme.taps()),
+            values: model.layout.values,
+            polynomials: axes.map(|axis| axis.polynomials),
+            coefficients: axes.map(|axis| axis.coefficients),
+            terms: model.terms.len(),
+        }
     }
 
     /// An upper bound on the turns of all loops for one sample.
     pub fn turns(&self) -> usize {
-        let [taps, _, polynomials, coefficients] = self.counts;
+        /// Those of a vote among eight corners, and of bisecting three uneven axes and interpolating a field.
+        const VOTE: usize = 96;
+        const SEARCH: usize = 80;
         let window = match self.contraction {
             Contraction::Corners => self.terms,
-            Contraction::Exact => 96,
-            _ => (taps[0] + 2) * (taps[1] + 1) * taps[2],
+            Contraction::Exact => VOTE,
+            _ => (self.taps[0] + 2) * (self.taps[1] + 1) * self.taps[2],
         };
-        // The last term is for bisecting three uneven axes.
-        window + (0..3).map(|axis| polynomials[axis] * (coefficients[axis] + 2)).sum::<usize>() + 72
+        let weights: usize = (0..3).map(|axis| self.polynomials[axis] * (self.coefficients[axis] + 2)).sum();
+        window + weights + SEARCH
     }
+
+    fn prelude(&self) -> String {
+        let mut prelude = format!("const TERMS = {}u;\n", self.terms);
+        let vectors = [
+            ("TAPS", self.taps),
+            ("VALUES", self.values),
+            ("POLYNOMIALS", self.polynomials),
+            ("COEFFICIENTS", self.coefficients),
+        ];
+        for (name, [x, y, z]) in vectors {
+            _ = writeln!(prelude, "const {name} = vec3u({x}, {y}, {z});");
+        }
+        for (name, value) in [("TIE", TIE), ("LABEL_MARGIN", LABEL_MARGIN), ("DIAGONAL_MARGIN", DIAGONAL_MARGIN)] {
+            _ = writeln!(prelude, "const {name}: f32 = {value:e};");
+        }
+        let [low, high]: [u32; 2] = bytemuck::cast(OUTSIDE_F64);
+        _ = writeln!(prelude, "const WIDE_OUTSIDE = vec2u({low}, {high});");
+        prelude
+    }
+}
+
+/// The numbers that the host and all shaders agree on.
+fn prelude() -> String {
+    let mut prelude = String::new();
+    let mut define = |name: &str, number: usize| _ = writeln!(prelude, "const {} = {number}u;", name.to_uppercase());
+    for &slot in SLOTS {
+        define(&format!("{slot:?}_slot"), slot as usize);
+    }
+    for dtype in [DType::I8, DType::I16, DType::U32, DType::I32, DType::F32, DType::F64] {
+        define(&dtype.to_string(), dtype as usize);
+    }
+    for &rule in Rule::ALL {
+        define(&format!("{rule:?}"), rule as usize);
+    }
+    define("store_width", STORE_WIDTH);
+    define("pack_threads", PACK_THREADS);
+    define("sweep_threads", SWEEP_THREADS);
+    define("scatter_side", SCATTER_SIDE);
+    define("unit_bias", UNIT_BIAS);
+    define("shift_bias", SHIFT_BIAS);
+    prelude
 }
 
 impl Shader {
     pub fn source(&self) -> String {
-        let shape = match self {
-            Self::Pack => return wgsl!("common", "pack").to_owned(),
-            Self::Separable { .. } => return wgsl!("common", "separable").to_owned(),
-            Self::Scattered { shape, .. } => shape,
-        };
-        let mut source = format!("const TERMS = {}u;\n", shape.terms);
-        for (name, [x, y, z]) in ["TAPS", "VALUES", "POLYNOMIALS", "COEFFICIENTS"].into_iter().zip(shape.counts) {
-            source += &format!("const {name} = vec3u({x}, {y}, {z});\n");
+        let common = prelude() + wgsl!("common", "stored");
+        match self {
+            Self::Pack(_) => common + wgsl!("encode", "pack"),
+            Self::Sweep(sweep) => common + &sweep.source(),
+            Self::Scatter(scatter) => common + &scatter.source(),
         }
-        for (name, value) in [("TIE", TIE), ("LABEL_MARGIN", LABEL_MARGIN), ("DIAGONAL_MARGIN", DIAGONAL_MARGIN)] {
-            source += &format!("const {name}: f32 = {value:e};\n");
-        }
-        source += &format!(
-            "const WIDE_OUTSIDE = vec2u({}, {});\n",
-            OUTSIDE_F64.to_bits() as u32,
-            OUTSIDE_F64.to_bits() >> 32
-        );
-        source += wgsl!("common", "scattered");
-        source
-            + match shape.contraction {
-                Contraction::Packed => wgsl!("packed"),
-                Contraction::Rows { .. } => wgsl!("rows"),
-                Contraction::Corners => wgsl!("corners"),
-                Contraction::Exact => wgsl!("exact"),
-            }
     }
 
+    /// The values of its `override` constants.
     pub fn overrides(&self) -> Vec<(&'static str, f64)> {
-        match self {
-            Self::Pack => Vec::new(),
-            Self::Separable { rule, holes } => vec![("RULE", f64::from(*rule as u8)), ("HOLES", f64::from(*holes))],
-            Self::Scattered { shape, switches: Switches { uniform: [x, y, z], free, holes, wide, slab } } => {
-                let mut flags = vec![
-                    ("UNIFORM_X", x),
-                    ("UNIFORM_Y", y),
-                    ("UNIFORM_Z", z),
-                    ("FREE", free),
-                    ("HOLES", holes),
-                    ("WIDE", wide),
-                ];
-                if let Contraction::Rows { packed } = &shape.contraction {
-                    flags.push(("PACKED", packed));
-                }
-                let slab = slab.map_or(0, |combine| 1 + combine as u8);
-                flags.into_iter().map(|(name, on)| (name, f64::from(*on))).chain([("SLAB", f64::from(slab))]).collect()
-            }
-        }
+        let overrides = match self {
+            Self::Pack(bits) => vec![("BITS", *bits)],
+            Self::Sweep(sweep) => sweep.overrides(),
+            Self::Scatter(scatter) => scatter.overrides(),
+        };
+        overrides.into_iter().map(|(name, value)| (name, value as f64)).collect()
+    }
+}
+
+impl SweepShader {
+    fn source(&self) -> String {
+        let input = match self.samples {
+            Some(_) => wgsl!("samples", "separable/from_samples"),
+            None => wgsl!("separable/from_floats"),
+        };
+        let output = match self.target {
+            Target::Floats => wgsl!("separable/to_array", "separable/to_floats"),
+            Target::Words(_) => wgsl!("separable/to_array", "encode", "separable/to_words"),
+            Target::Atlas { packed: false } => wgsl!("separable/to_array", "separable/to_atlas", "separable/to_rows"),
+            Target::Atlas { packed: true } => wgsl!("separable/to_atlas", "separable/to_packed"),
+        };
+        [wgsl!("separable/main", "separable/rules"), input, output].concat()
     }
 
-    /// Storage buffers. Core WebGPU allows eight.
-    pub fn buffers(&self) -> u32 {
-        match self {
-            Self::Pack => 2,
-            Self::Separable { .. } => 4,
-            Self::Scattered { .. } => 7,
+    fn overrides(&self) -> Vec<(&'static str, usize)> {
+        let mut overrides = vec![
+            ("RULE", self.rule as usize),
+            ("HOLES", self.holes.into()),
+            ("BLOCKED", self.blocked.into()),
+            ("BRICKS", self.bricks.into()),
+        ];
+        overrides.extend(self.samples.map(|dtype| ("DTYPE", dtype as usize)));
+        if let Target::Words(bits) = self.target {
+            overrides.push(("BITS", bits));
         }
+        overrides
+    }
+}
+
+impl ScatterShader {
+    fn source(&self) -> String {
+        let main = wgsl!("scattered/main", "scattered/fixed", "scattered/place", "scattered/slab");
+        let positions = match self.placement {
+            Placement::Affine => wgsl!("scattered/affine"),
+            Placement::Warp { .. } => wgsl!("scattered/warp"),
+            Placement::Listed => wgsl!("scattered/listed"),
+        };
+        let nodal_values = match self.samples {
+            Some(_) => wgsl!("samples", "scattered/direct"),
+            None => wgsl!("scattered/bricks"),
+        };
+        let contraction = match self.shape.contraction {
+            Contraction::Packed => wgsl!("scattered/packed"),
+            Contraction::Rows => wgsl!("scattered/rows"),
+            Contraction::Corners => wgsl!("scattered/corners"),
+            Contraction::Exact => wgsl!("scattered/exact"),
+        };
+        [&self.shape.prelude(), main, positions, nodal_values, contraction].concat()
+    }
+
+    fn overrides(&self) -> Vec<(&'static str, usize)> {
+        let mut overrides = vec![
+            ("UNIFORM_X", self.uniform[0].into()),
+            ("UNIFORM_Y", self.uniform[1].into()),
+            ("UNIFORM_Z", self.uniform[2].into()),
+            ("HOLES", self.holes.into()),
+            ("WIDE", self.wide.into()),
+            ("SLAB", self.slab.map_or(0, |combine| 1 + combine as usize)),
+        ];
+        match self.samples {
+            Some(dtype) => overrides.push(("DTYPE", dtype as usize)),
+            None if self.shape.contraction == Contraction::Rows => overrides.push(("PACKED", self.shape.packed.into())),
+            None => {}
+        }
+        if let Placement::Warp { dtype, flat } = self.placement {
+            overrides.extend([("FIELD_DTYPE", dtype as usize), ("FIELD_IS_FLAT", flat.into())]);
+        }
+        overrides
     }
 }

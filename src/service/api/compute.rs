@@ -157,20 +157,15 @@ fn spline(service: &Service, volume: &Image, variant: Variant, lane: Lane) -> Re
     // Two methods can stand side by side, and leave some room for outputs.
     let spare = service.budget.total.saturating_sub(volume.samples().as_bytes().len() as u64);
     let room = (spare / 5 * 2).max(4 << 20);
-    // Bricks overlap, the GPU takes only half of what it is allowed, and too little would make the bricks smaller.
+    // Bricks overlap, the GPU gives them only half of what it is allowed, and too little would make the bricks smaller.
     let all_bricks = 12 * samples * (method.scheme().values() as u64).pow(3) + ((16 * threads as u64) << 20);
-    // On the GPU, a plane that falls on the voxels is copied from bricks of its own.
-    let copies = if backend == Backend::Gpu { 5 * samples } else { 0 };
-    let (memory, bytes) = match (lane, backend) {
-        (Lane::Long, Backend::Reference) => [room.min(2 * all_bricks); 2].into(),
-        (Lane::Long, _) => [(room / 2).min(128 << 20); 2].into(),
-        _ => {
-            let memory = all_bricks.min(room.saturating_sub(copies).max(room / 2));
-            (memory, memory + copies.min(memory))
-        }
+    let memory = match (lane, backend) {
+        (Lane::Long, Backend::Reference) => room.min(2 * all_bricks),
+        (Lane::Long, _) => (room / 2).min(128 << 20),
+        _ => room.min(all_bricks),
     };
     let spline = Spline::new(image, &Options { method, edge, backend, threads: Some(threads), memory: Some(memory) })?;
-    Ok((if lane == Lane::Long { spline.for_one_job() } else { spline }, bytes))
+    Ok((if lane == Lane::Long { spline.for_one_job() } else { spline }, memory))
 }
 
 /// About how many planes a slab has.

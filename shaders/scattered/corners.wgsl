@@ -8,9 +8,9 @@ struct Term {
     factors: array<u32, 3>,
 }
 
-@group(0) @binding(6) var<storage, read> terms: array<Term>;
+@group(0) @binding(TERMS_SLOT) var<storage, read> terms: array<Term>;
 
-fn contract(window: vec2u, place: Place) -> vec2u {
+fn contract(window: Window, place: Place) -> vec2u {
     let tables = tables_of(place);
     let live = live_taps(place);
     var wx: array<f32, POLYNOMIALS.x>;
@@ -23,7 +23,7 @@ fn contract(window: vec2u, place: Place) -> vec2u {
     for (var k = 0u; k < POLYNOMIALS.z; k++) {
         wz[k] = horner(tables.z + k * COEFFICIENTS.z, COEFFICIENTS.z, place.s.z);
     }
-    let shift = classes[part.classes.x + place.kind.x].shift + classes[part.classes.y + place.kind.y].shift;
+    let shift = classes[scatter.classes.x + place.kind.x].shift + classes[scatter.classes.y + place.kind.y].shift;
     let half = select(2u, 1u, place.s.x + place.s.y + shift <= DIAGONAL_MARGIN);
     var sum = 0.0;
     var broken = false;
@@ -31,12 +31,12 @@ fn contract(window: vec2u, place: Place) -> vec2u {
         let term = terms[index];
         let node = (vec3(term.corner) >> vec3(0u, 1u, 2u)) & vec3(1u);
         let counts = (term.half == 0u || term.half == half) && all(node * VALUES >= live.low) && all(node * VALUES < live.high);
-        let bits = select(0u, textureLoad(bricks, window + across(node) + vec2(term.value, 0u), 0).x, counts);
+        let bits = select(0u, textureLoad(atlas, window + across(node) + vec2(term.value, 0u), 0).x, counts);
         broken |= HOLES && is_hole(bits);
         sum += term.coefficient * wx[term.factors[0]] * wy[term.factors[1]] * wz[term.factors[2]] * bitcast<f32>(bits);
     }
     if broken {
-        return beside_hole(textureLoad(bricks, window + across(live.own / VALUES), 0).x);
+        return beside_hole(textureLoad(atlas, window + across(live.own / VALUES), 0).x);
     }
     return vec2(bitcast<u32>(sum), 0u);
 }

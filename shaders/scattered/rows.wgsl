@@ -1,17 +1,6 @@
 // Any tensor product: a window is a short row along x for each tap along y and z.
 
-// Packed bricks come here when they have holes.
-override PACKED: bool;
-
-fn fetch(window: vec2u, tap: vec3u) -> u32 {
-    if PACKED {
-        let texel = textureLoad(bricks, window + vec2(tap.x, tap.y / 2u + tap.z / 2u * part.strides.z), 0);
-        return texel[tap.y % 2u + tap.z % 2u * 2u];
-    }
-    return textureLoad(bricks, window + vec2(tap.x, tap.y + tap.z * (part.strides.z / VALUES.z)), 0).x;
-}
-
-fn contract(window: vec2u, place: Place) -> vec2u {
+fn contract(window: Window, place: Place) -> vec2u {
     let tables = tables_of(place);
     let live = live_taps(place);
     var wx: array<f32, TAPS.x>;
@@ -30,7 +19,7 @@ fn contract(window: vec2u, place: Place) -> vec2u {
             var row = 0.0;
             for (var i = 0u; i < TAPS.x; i++) {
                 let tap = vec3(i, j, k);
-                var bits = fetch(window, tap);
+                var bits = nodal_value(window, tap);
                 if HOLES {
                     bits = select(0u, bits, all(tap >= live.low) && all(tap < live.high));
                     broken |= is_hole(bits);
@@ -42,7 +31,7 @@ fn contract(window: vec2u, place: Place) -> vec2u {
         sum += horner(tables.z + k * TAPS.z, TAPS.z, place.s.z) * plane;
     }
     if broken {
-        return beside_hole(fetch(window, live.own));
+        return beside_hole(nodal_value(window, live.own));
     }
     return vec2(bitcast<u32>(sum), 0u);
 }
