@@ -5,7 +5,7 @@ use super::{Band, Line, Method, Piece, TIE};
 use crate::math::linear::Factored;
 use bytemuck::{Pod, Zeroable};
 
-/// What pieces with the same weights share. `shaders/scattered.wgsl` reads the same layout.
+/// What pieces with the same weights share. `shaders/scattered/place.wgsl` reads the same layout.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Class {

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
-/// One row. `shaders/separable.wgsl` reads the same layout.
+/// One row.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Row {

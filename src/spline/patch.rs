@@ -112,7 +112,7 @@ fn triangle_monomials(line: &Line, piece: &Piece) -> Vec<Polynomial> {
     monomials
 }
 
-/// One product in a method that is not a tensor product. `shaders/scattered.wgsl` reads the same layout.
+/// One product in a method that is not a tensor product. `shaders/scattered/corners.wgsl` reads the same layout.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub(crate) struct Term {

@@ -1,6 +1,6 @@
 //! The command, as a user meets it.
 
-use crate::fields::{assert_close, backends, noise, oblique, sampled, values};
+use crate::fields::{assert_close, backends, has_gpu, noise, oblique, sampled, values};
 use crate::support::corpus;
 use osculate::{DType, Grid, Image};
 use std::path::Path;
@@ -12,7 +12,13 @@ pub struct Outcome {
 }
 
 pub fn run(folder: &Path, line: &str) -> Outcome {
+    run_with(&[], folder, line)
+}
+
+/// With these environment variables set.
+pub fn run_with(variables: &[(&str, &str)], folder: &Path, line: &str) -> Outcome {
     let output = std::process::Command::new(env!("CARGO_BIN_EXE_osculate"))
+        .envs(variables.iter().copied())
         .current_dir(folder)
         .args(line.split(' '))
         .output()
@@ -193,6 +199,16 @@ fn bench_checks_each_backend_against_the_reference() {
     for row in &results[1..] {
         let difference = row["largest_difference"].as_f64().unwrap();
         assert!(difference > 0.0 && difference < table["tolerance"].as_f64().unwrap(), "{row}");
+    }
+
+    let jobs = table["jobs"].as_array().unwrap();
+    assert_eq!(Vec::from_iter(jobs.iter().map(|row| &row["job"])), ["upscale", "rotation", "warp", "slices"]);
+    for row in jobs {
+        assert!(row["cpu_ms"].is_number() && row["auto"] == "cpu", "{row}");
+        if has_gpu() {
+            assert!(["gpu_ms", "upload_ms", "kernel_ms", "read_back_ms"].iter().all(|step| row[step].is_number()));
+            assert!(row["largest_difference"].as_f64().unwrap() < table["tolerance"].as_f64().unwrap(), "{row}");
+        }
     }
 }
 

@@ -8,6 +8,8 @@ mod dicom;
 mod engine;
 mod fields;
 mod format;
+#[cfg(feature = "cli")]
+mod gpu;
 mod layout;
 mod math;
 mod repair;

@@ -33,14 +33,14 @@ impl Room {
         let working = task.settings.memory.min(whole as u64) as usize;
         // Halving room that the job does not need would gain nothing.
         let image = task.definition.image.samples().as_bytes().len();
-        let samples = if halvings == 0 { whole / 2 } else { image.min(whole / 2) };
+        let halved = |room: usize, needed: usize| if halvings == 0 { room } else { room.min(needed) >> halvings };
         Self {
-            samples: samples >> halvings,
+            samples: halved(whole / 2, image),
             field: (whole / 4) >> halvings,
             scratch: ((working / 4).min(MOST_SCRATCH) >> halvings).max(LEAST_SCRATCH),
             // A voxel of a slab takes five words, and a tile has a few such buffers.
             tile: ((working / 64).min(MOST_TILE) >> halvings).max(LEAST_TILE),
-            bricks: room_for_bricks(task.settings, device) >> halvings,
+            bricks: halved(room_for_bricks(task.settings, device), MOST_TRANSIENT_BRICKS),
         }
     }
 

@@ -1,4 +1,4 @@
-//! A band's rows applied to many lines at once, under each [`Rule`]. Its twin is `shaders/separable.wgsl`.
+//! A band's rows applied to many lines at once, under each [`Rule`]. Its twin is `shaders/separable/rules.wgsl`.
 
 use super::derivatives;
 use super::lines::{Inputs, Outputs};

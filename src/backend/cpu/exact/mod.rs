@@ -1,4 +1,4 @@
-//! `nearest` and `label`, which copy samples and so need no bricks. The twin of `shaders/exact.wgsl`.
+//! `nearest` and `label`, which copy samples and so need no bricks. The twin of `shaders/scattered/exact.wgsl`.
 
 mod gather;
 mod pick;

@@ -1,4 +1,4 @@
-//! Planes, rotations, warps and points, from bricks of nodal values. The twin of `shaders/scattered.wgsl`.
+//! Planes, rotations, warps and points, from bricks of nodal values. The twin of `shaders/scattered`.
 //!
 //! An affine map is taken [`by_brick`], and any other [`by_tile`] of the output. Both feed the same [`kernel`].
 

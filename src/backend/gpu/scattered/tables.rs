@@ -140,7 +140,7 @@ impl Tables {
     }
 
     /// The bricks that a footprint meets within a box, or more than `most` of them.
-    pub fn bricks_under(&self, footprint: &Footprint, [low, high]: [DVec3; 2], most: usize) -> Vec<usize> {
+    pub(super) fn bricks_under(&self, footprint: &Footprint, [low, high]: [DVec3; 2], most: usize) -> Vec<usize> {
         let [ys, zs] = [1, 2].map(|axis| self.bricks_between(axis, low[axis], high[axis]));
         let side = |axis: usize, brick: usize| {
             [self.brick_edges[axis][brick].max(low[axis]), self.brick_edges[axis][brick + 1].min(high[axis])]

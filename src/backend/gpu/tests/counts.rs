@@ -116,8 +116,8 @@ fn a_volume_larger_than_the_device_gives_the_same_bits() {
         };
         for request in &requests {
             let (in_slabs, report) = run(&spline(bytes(image) as u64), request).unwrap();
-            assert!(report.counts.submissions > 2, "{:?}", report.counts);
-            let whole = spline(u64::MAX).resample(request).unwrap();
+            let (whole, at_once) = run(&spline(u64::MAX), request).unwrap();
+            assert!(report.counts.parameters > at_once.counts.parameters, "it took no more dispatches");
             assert_close(in_slabs.samples(), &values(&whole), 0.0, (method, &request.size));
         }
     }

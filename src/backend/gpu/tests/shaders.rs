@@ -118,30 +118,33 @@ const PAGE: &str = r#"
     let passed = 0;
     const compile = async () => {
         const device = await (await navigator.gpu.requestAdapter()).requestDevice();
-        for (const { name, code, constants } of variants) {
-            const module = device.createShaderModule({ code });
-            const { messages } = await module.getCompilationInfo();
+        for (const code of variants) {
+            const { messages } = await device.createShaderModule({ code }).getCompilationInfo();
             faults.push(...messages.map(({ lineNum, message }) => `${code.split("\n")[lineNum - 1]}: ${message}`));
-            await device.createComputePipelineAsync({ layout: "auto", compute: { module, constants } }).then(
-                () => passed++,
-                (error) => messages.length || faults.push(`${name}: ${error.message}`),
-            );
+            passed += messages.length === 0;
         }
     };
-    const late = new Promise((_, reject) => setTimeout(reject, 900_000, "no answer in time"));
+    const late = new Promise((_, reject) => setTimeout(reject, 300_000, "no answer in time"));
     await Promise.race([compile(), late]).catch((error) => faults.push(String(error)));
     console.log(`compiled ${passed} with faults ${JSON.stringify([...new Set(faults)])}`);
 "#;
 
-/// Chromium's compiler holds to WGSL where naga is lenient, and its device has only the default limits.
+/// A shader's source with constants in place of its overrides, so that compiling it checks their values too.
+fn specialized(shader: &Shader) -> String {
+    let mut source = shader.source();
+    for (name, value) in shader.overrides() {
+        let start = source.find(&format!("override {name}:")).unwrap();
+        let end = start + source[start..].find(';').unwrap();
+        let kind = source[start..end].split_whitespace().nth(2).unwrap();
+        source.replace_range(start..end, &format!("const {name} = {kind}({value})"));
+    }
+    source
+}
+
+/// Chromium's compiler holds to WGSL where naga is lenient.
 #[test]
 fn every_variant_compiles_in_chromium() {
-    let describe = |shader: &Shader| {
-        let constants =
-            serde_json::Map::from_iter(shader.overrides().into_iter().map(|(name, value)| (name.into(), value.into())));
-        serde_json::json!({ "name": format!("{shader:?}"), "code": shader.source(), "constants": constants })
-    };
-    let variants = Vec::from_iter(variants().iter().map(describe));
+    let variants = Vec::from_iter(variants().iter().map(specialized));
     let folder = tempfile::tempdir().unwrap();
     let page = folder.path().join("shaders.html");
     let script = format!("const variants = {};{PAGE}", serde_json::to_string(&variants).unwrap());
