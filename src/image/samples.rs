@@ -2,7 +2,9 @@
 
 use crate::base::keyword::keywords;
 use crate::base::{Result, memory};
+use bytes::Bytes;
 use std::any::Any;
+use std::marker::PhantomData;
 use std::sync::Arc;
 
 keywords! {
@@ -141,6 +143,12 @@ impl<T: Scalar> Storage for Vec<T> {
     }
 }
 
+impl Storage for Bytes {
+    fn bytes(&self) -> &[u8] {
+        self
+    }
+}
+
 /// A flat buffer of one [`DType`]. Clones share the memory.
 #[derive(Clone)]
 pub struct Samples {
@@ -151,6 +159,29 @@ pub struct Samples {
 impl Samples {
     pub(crate) fn from_storage(dtype: DType, storage: Arc<dyn Storage>) -> Self {
         Self { dtype, storage }
+    }
+
+    /// Samples that stay where `owner` has them, such as an `Arc<[T]>`, a `&'static [T]` or a wrapper round a memory
+    /// map. Nothing is copied, and `owner` is dropped with the last image that uses it.
+    ///
+    /// ```
+    /// use osculate::{Grid, Image, Samples};
+    /// use std::sync::Arc;
+    ///
+    /// let mine: Arc<[i16]> = vec![7; 64 * 64].into();
+    /// let image = Image::new(Grid::new(&[64, 64])?, Samples::shared(mine.clone()))?;
+    /// assert_eq!(image.samples().as_slice::<i16>().unwrap().as_ptr(), mine.as_ptr());
+    /// # Ok::<(), osculate::Error>(())
+    /// ```
+    pub fn shared<T: Scalar>(owner: impl AsRef<[T]> + Send + 'static) -> Self {
+        struct AsBytes<O, T>(O, PhantomData<T>);
+        impl<O: AsRef<[T]>, T: Scalar> AsRef<[u8]> for AsBytes<O, T> {
+            fn as_ref(&self) -> &[u8] {
+                bytemuck::cast_slice(self.0.as_ref())
+            }
+        }
+        // `Bytes` asks the owner once, so kernels can rely on the length.
+        Self::from_storage(T::DTYPE, Arc::new(Bytes::from_owner(AsBytes(owner, PhantomData))))
     }
 
     /// Allocates the product of `counts` samples, all zero, and lets `fill` write their bytes in native order.
@@ -254,6 +285,12 @@ pub(crate) fn write(dtype: DType, values: &[f64], bytes: &mut [u8]) {
 impl<T: Scalar> From<Vec<T>> for Samples {
     fn from(values: Vec<T>) -> Self {
         Self::from_storage(T::DTYPE, Arc::new(values))
+    }
+}
+
+impl<T: Scalar> From<Arc<[T]>> for Samples {
+    fn from(values: Arc<[T]>) -> Self {
+        Self::shared(values)
     }
 }
 
