@@ -46,7 +46,7 @@ pub use format::{Info, ReadOptions, WriteOptions, read, read_points, read_transf
 pub use format::{Series, list_series};
 pub use front::{Job, Options, Request, Spline, Values, repair};
 pub use image::{DType, Geometry, Grid, Image, Points, Samples, Scalar, Transform, Window};
-pub use plan::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
+pub use plan::{Align, Combine, Extent, Orientation, Plane, Resample, Sample, Slice};
 pub use spline::{Edge, Method};
 
 // The unit tests share the integration tests' helpers, which name this crate from outside.

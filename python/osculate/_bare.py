@@ -24,6 +24,12 @@ def in_space(options: Mapping[str, Any], axes: str, shape: Sequence[int]) -> dic
     return {name: _reorder(name, options[name], axes, same) for name, same in unchanged.items() if name in options}
 
 
+def _leaves_alone(given: Any, same: Any) -> bool:
+    if np.shape(given) == np.shape(same) == (2,):
+        return all(end is None or end == own for end, own in zip(given, same, strict=True))
+    return np.array_equal(given, same)
+
+
 def _reorder(name: str, given: Any, axes: str, same: Sequence[Any]) -> Any:
     if not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0 or isinstance(given, str):
         return given
@@ -32,7 +38,7 @@ def _reorder(name: str, given: Any, axes: str, same: Sequence[Any]) -> Any:
         raise ValueError(f"{name} needs a value for each of the array's {len(axes)} axes, not {given!r}")
     values = dict(zip(named, given, strict=True))
     for index, letter in enumerate(axes):
-        if letter in "tc" and letter in values and not np.array_equal(values[letter], same[index]):
+        if letter in "tc" and letter in values and not _leaves_alone(values[letter], same[index]):
             raise ValueError(
                 f"{name} must be {same[index]} along axis {index}, which is {letter} in the axes {axes!r}: "
                 "at most three axes can be resampled, and axes= says which"

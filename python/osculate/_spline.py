@@ -15,6 +15,7 @@ from ._image import Image, Numbers, Path, Window, as_image, read
 
 Counts = int | Sequence[int] | Array
 Vector = Sequence[float] | Array
+Transform = Image | Path | ArrayLike
 
 
 class ResampleOptions(TypedDict, total=False):
@@ -24,8 +25,9 @@ class ResampleOptions(TypedDict, total=False):
     like: Image | Path | None
     align: str
     orient: str | None
-    crop: Sequence[Sequence[int]] | None
-    transform: Image | Path | ArrayLike | None
+    reorient: str | None
+    crop: Sequence[Sequence[int | None]] | None
+    transform: Transform | Sequence[Transform] | None
     antialias: bool
     dtype: DTypeLike | None
     fill: float | None
@@ -121,14 +123,21 @@ class Spline:
         """The image on another grid. The options are those of `osculate.resample`, for x, y and z."""
         if unknown := options.keys() - ResampleOptions.__optional_keys__:
             raise TypeError(f"Spline.resample() got an unexpected keyword argument {min(unknown)!r}")
-        fields, inputs = dict(options), self._inputs
+        fields, inputs = dict(options), list(self._inputs)
         like, transform = options.get("like"), options.get("transform")
         if like is not None:
             like = read(like) if isinstance(like, str | os.PathLike) else like
             fields["like"] = like._layout if isinstance(like, Image) else like
-        if isinstance(transform, Image):
-            field = to_engine(transform._array)
-            fields["transform"], inputs = (field, transform._layout), [*inputs, field]
+
+        def for_engine(link: object) -> object:
+            if not isinstance(link, Image):
+                return link
+            inputs.append(to_engine(link._array))
+            return inputs[-1], link._layout
+
+        fields["transform"] = (
+            [*map(for_engine, transform)] if isinstance(transform, list | tuple) else for_engine(transform)
+        )
         return self._make_image(self._engine_of(options.get("frame")).resample, fields, inputs)
 
     def slice(
@@ -260,7 +269,7 @@ def resample(
     axes: str | None = None,
     **options: Unpack[ResampleOptions],
 ) -> Image | Array:
-    """An image on another grid. Give one of `scale`, `size`, `spacing` and `like`, or `orient`, `crop` or `transform`.
+    """An image on another grid. Of `scale`, `size`, `spacing` and `like`, only `size` and `spacing` go together.
 
     For an `Image`, numbers are for x, y and z, and the result is an `Image`. For a bare array they follow its own
     axes, as in NumPy, and the result is an array. One number stands for all axes in space.
@@ -268,14 +277,17 @@ def resample(
     Args:
         image: An image or a bare array.
         scale: Factors on the number of voxels.
-        size: Numbers of voxels.
+        size: Numbers of voxels. With `spacing`, the image is padded or cut round its centre to have them.
         spacing: Exact spacings in millimetres, on an orthogonal grid that is centred on the image and covers it.
         like: An image, or its file, whose grid to sample on.
         align: What `scale` and `size` keep in place: the outer "faces" (the default) or the outer voxels' "centers".
-        orient: Turns the axes to the patient's, such as "RAS".
-        crop: A (start, stop) of input indexes for each axis.
+        orient: Turns the axes to the patient's, such as "RAS". An oblique image is interpolated.
+        reorient: Only swaps and flips the axes, to come as near to the patient's as that can.
+        crop: A (start, stop) of input indexes for each axis. None is the image's own end. An index below zero or past
+            the image lies outside it, and pads it with `fill`.
         transform: Maps output points to input points in LPS millimetres, as in ITK. A 4 × 4 matrix, an `Image` of
-            displacements, or a file from ITK or ANTs.
+            displacements, or a file from ITK or ANTs; "inverse:FILE" inverts an affine one, and "fsl:FILE" is FLIRT's
+            matrix for `like`. A point goes through a list of them in its order, as in ANTs.
         antialias: Filters along each axis that gets coarser. On by default.
         dtype: The result's type; the image's by default. Integers are rounded and saturated.
         fill: The value outside the image; its minimum by default.
@@ -298,9 +310,12 @@ def resample(
     axes = _bare.letters(array.shape, axes, options.get("scale"), options.get("size"))
     wrapped = Image(array, axes=axes)
     options.update(_bare.in_space(options, axes, array.shape))  # type: ignore[typeddict-item]
-    if axes != wrapped.axes and isinstance(out, np.ndarray):
+    is_reordered = axes != wrapped.axes
+    if options.get("frame") is not None:
+        axes = axes.replace("t", "")
+    if is_reordered and isinstance(out, np.ndarray):
         options["out"] = Image(out, axes=axes).array
     result = Spline(wrapped, method, backend, memory, edge=edge, threads=threads).resample(**options)
     if out is not None:
         return out
-    return result.array if axes == wrapped.axes else result.array.transpose([result.axes.index(a) for a in axes])
+    return result.array.transpose([result.axes.index(letter) for letter in axes]) if is_reordered else result.array

@@ -51,7 +51,8 @@ pub(super) enum Command {
   osculate resample slice.dcm large.png --scale 4
   osculate resample scan/ even.nii.gz --spacing 1
   osculate resample scans/*.nii.gz --out-dir even --spacing 1
-  osculate resample mask.nii.gz moved.nii.gz --like fixed.nii.gz --transform affine.mat --method label")]
+  osculate resample t1.nii.gz conformed.nii.gz --size 256 --spacing 1 --orient LIA
+  osculate resample in.nii out.nii --like fixed.nii --transform warp.nii --transform affine.mat")]
     Resample(Box<Resample>),
     /// Cut a plane, a stack, a slab or a curved surface from a volume
     #[command(after_help = "Examples:
@@ -153,8 +154,10 @@ pub(super) struct Convert {
 }
 
 #[derive(Args)]
-#[command(group = ArgGroup::new("sizing").args(["scale", "size", "spacing", "like"]))]
-#[command(group = ArgGroup::new("change").args(["scale", "size", "spacing", "like", "orient", "crop", "transform"]).multiple(true).required(true))]
+#[command(group = ArgGroup::new("by_size").args(["scale", "size", "like"]))]
+#[command(group = ArgGroup::new("by_spacing").args(["scale", "spacing", "like"]))]
+#[command(group = ArgGroup::new("turning").args(["orient", "reorient"]))]
+#[command(group = ArgGroup::new("change").args(["scale", "size", "spacing", "like", "orient", "reorient", "crop", "transform"]).multiple(true).required(true))]
 #[command(override_usage = usage("resample"))]
 pub(super) struct Resample {
     #[command(flatten)]

@@ -67,7 +67,8 @@ fn flag<R: Target>(option: &'static Declaration) -> Arg {
     let arg = arg.value_name(option.placeholder.unwrap_or_else(|| option.name.to_uppercase().leak()));
     match option.kind {
         Kind::Grid | Kind::Points | Kind::Transform => {
-            arg.value_parser(ValueParser::path_buf()).value_hint(ValueHint::AnyPath)
+            let action = if option.kind == Kind::Transform { ArgAction::Append } else { ArgAction::Set };
+            arg.action(action).value_parser(ValueParser::path_buf()).value_hint(ValueHint::AnyPath)
         }
         Kind::Keyword(words) => arg.ignore_case(true).value_parser(PossibleValuesParser::new(words)),
         Kind::ThreePoints => {
@@ -86,6 +87,10 @@ fn help(option: &Declaration) -> String {
     match &option.default {
         _ if option.is_on_by_default() => format!("Do not {}{}", help[..1].to_lowercase(), &help[1..]),
         _ if option.kind == Kind::Points => format!("{help}: a file with one point a row"),
+        _ if option.kind == Kind::Transform => format!(
+            "{help}. Each is an ITK or ANTs transform or field, or a 4 × 4 matrix; inverse:FILE inverts an affine one, \
+             and fsl:FILE is FLIRT's matrix for --like"
+        ),
         Some(default) => format!("{help} [default: {default}]"),
         None => help.clone(),
     }

@@ -8,7 +8,7 @@ use crate::backend::Opening;
 use crate::base::{Result, parallel};
 use crate::format::{self, ReadOptions};
 use crate::front::{self, Options, Spline};
-use crate::image::{DType, Image};
+use crate::image::{DType, Image, Transform};
 use crate::options::{Kind, Levels, Target, Value};
 use crate::plan::{Resample, Slice};
 use std::path::{Path, PathBuf};
@@ -141,12 +141,17 @@ impl Others {
                 Value::Points(format::read_points(path)?)
             }
             Kind::Transform => {
-                let (transform, files) = format::read_transform_tracked(path)?;
-                self.protected.add(files);
-                Value::Transform(transform.into())
+                let chain = paths.iter().map(|path| self.transform(path));
+                Value::Transform(chain.collect::<Result<Transform>>()?.into())
             }
             _ => Value::Other,
         })
+    }
+
+    fn transform(&mut self, path: &Path) -> Result<Transform> {
+        let (transform, files) = format::read_transform_tracked(path)?;
+        self.protected.add(files);
+        Ok(transform)
     }
 
     fn image(&mut self, path: &Path) -> Result<Image> {

@@ -3,7 +3,7 @@
 use super::bytes::gzip;
 use super::*;
 use crate::base::ErrorKind;
-use crate::image::{Grid, Samples};
+use crate::image::{Deformation, Grid, Samples, Step};
 use glam::DVec3;
 use std::fs;
 
@@ -134,7 +134,8 @@ fn transforms_move_a_point_as_itk_does() {
         (format!("Transform: CompositeTransform_double_3_3\n{shift}{scale}"), [-4.0, 51.0, 22.5]),
         ("0 -1 0 5\n1 0 0 6\n0 0 2 7\n0 0 0 1\n".into(), [3.0, 7.0, 13.0]),
     ] {
-        let moved = transform("a.txt", &text).unwrap().affine.transform_point3(DVec3::new(1.0, 2.0, 3.0));
+        let [Step::Affine(matrix)] = transform("a.txt", &text).unwrap().steps[..] else { panic!("{text}") };
+        let moved = matrix.transform_point3(DVec3::new(1.0, 2.0, 3.0));
         assert!(moved.abs_diff_eq(wanted.into(), 1e-6), "{text}: {moved}");
     }
 }
@@ -160,7 +161,11 @@ fn transforms_that_would_be_misread_are_refused() {
 fn displacements_are_in_lps_unless_nifti_says_that_they_are_in_ras() {
     let field =
         Image::with_layout(Grid::new(&[1, 1, 2]).unwrap(), 3, 1, vec![1.0f32, 2.0, 3.0, 4.0, 5.0, 6.0]).unwrap();
-    let read = |bytes: &[u8]| transform("a", bytes).unwrap().field.unwrap().samples().to_vec::<i8>();
+    let read = |bytes: &[u8]| {
+        let [Step::Deformation(found)] = &transform("a", bytes).unwrap().steps[..] else { panic!("no deformation") };
+        let Deformation::Field(found) = &**found else { panic!("no field") };
+        found.samples().to_vec::<i8>()
+    };
     let file = |format| encode(&field, format, &WriteOptions::default()).unwrap();
     for format in [Format::NiftiGz, Format::Nrrd, Format::MetaImage] {
         assert_eq!(read(&file(format)), [1, 2, 3, 4, 5, 6]);

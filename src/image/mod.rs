@@ -29,6 +29,7 @@ pub(crate) use metadata::Metadata;
 pub(crate) use samples::Storage;
 pub(crate) use samples::{Convert, with_dtype, write as write_samples};
 pub(crate) use space::Space;
+pub(crate) use transform::{Deformation, Step};
 
 use crate::base::{Error, Result};
 use statistics::Statistics;

@@ -5,10 +5,9 @@ use crate::backend::Backend;
 use crate::base::memory;
 use crate::front::MOST_THREADS;
 use crate::image::{DType, Grid, Points, Transform, Window};
-use crate::plan::{Align, Combine, Orientation, Plane};
+use crate::plan::{Align, Combine, Extent, Orientation, Plane};
 use crate::spline::{Edge, Method};
 use serde_json::{Value as Json, json};
-use std::ops::Range;
 use std::str::FromStr;
 
 /// Characters in a name, such as a series' UID.
@@ -291,29 +290,50 @@ impl Parse for Window {
     }
 }
 
-impl Parse for Vec<Range<usize>> {
-    const WANTED: &str = "a start and an end for each axis, or text such as 0:10,0:10";
+impl Parse for Extent {
+    const WANTED: &str = "a start and an end";
 
     fn schema() -> Json {
-        let text = json!({ "type": "string", "examples": ["0:10,0:10,0:4"] });
-        json!({ "anyOf": [text, array_of(<[usize; 2]>::schema(), 2, 3)] })
+        array_of(json!({ "anyOf": [{ "type": "integer" }, { "type": "null" }] }), 2, 2)
     }
 
     fn from_text(text: &str) -> Parsed<Self> {
-        let range = |item: &str| {
-            let (start, end) = item.split_once(':')?;
-            Some(start.trim().parse().ok()?..end.trim().parse().ok()?)
-        };
-        let refuse = |item: &str| Fault::Refused(format!("{item:?} is not a range of indexes such as 10:200"));
-        text.split(',').map(|item| range(item).ok_or_else(|| refuse(item))).collect()
+        let index = |text: &str| if text.trim().is_empty() { Some(None) } else { text.trim().parse().ok().map(Some) };
+        let extent =
+            text.split_once(':').and_then(|(start, end)| Some(Self { start: index(start)?, end: index(end)? }));
+        extent.ok_or_else(|| Fault::Refused(format!("{text:?} is not a range of indexes such as 10:200, -5: or :")))
     }
 
     fn from_typed(value: Value) -> Parsed<Self> {
-        if let Value::String(text) = value {
-            return Self::from_text(&text);
+        let index = |value: &Value| match *value {
+            Value::Null => Ok(None),
+            Value::Integer(index) => index.try_into().map(Some).map_err(|_| Fault::Wanted(Self::WANTED)),
+            _ => Err(Fault::Wanted(Self::WANTED)),
+        };
+        match value {
+            Value::List(ends) if ends.len() == 2 => Ok(Self { start: index(&ends[0])?, end: index(&ends[1])? }),
+            _ => Err(Fault::Wanted(Self::WANTED)),
         }
-        let pairs = items::<[usize; 2]>(value).ok_or(Fault::Wanted(Self::WANTED))?;
-        Ok(pairs.into_iter().map(|[start, end]| start..end).collect())
+    }
+}
+
+impl Parse for Vec<Extent> {
+    const WANTED: &str = "a start and an end for each axis, or text such as 0:10,0:10";
+
+    fn schema() -> Json {
+        let text = json!({ "type": "string", "examples": ["0:10,0:10,0:4", "-2:9,:,1:"] });
+        json!({ "anyOf": [text, array_of(Extent::schema(), 2, 3)] })
+    }
+
+    fn from_text(text: &str) -> Parsed<Self> {
+        text.split(',').map(Extent::from_text).collect()
+    }
+
+    fn from_typed(value: Value) -> Parsed<Self> {
+        match value {
+            Value::String(text) => Self::from_text(&text),
+            pairs => items(pairs).ok_or(Fault::Wanted(Self::WANTED)),
+        }
     }
 }
 

@@ -6,11 +6,10 @@ use crate::backend::Backend;
 use crate::format::ReadOptions;
 use crate::front::Options;
 use crate::image::{DType, Grid, Points, Transform, Window};
-use crate::plan::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
+use crate::plan::{Align, Combine, Extent, Orientation, Plane, Resample, Sample, Slice};
 use crate::spline::{Edge, METHODS, Method};
 use std::any::TypeId;
 use std::fmt::Display;
-use std::ops::Range;
 
 /// `option!(fill: f64, for Resample, Slice)` declares the option that sets the field `fill` of those two requests.
 macro_rules! option {
@@ -38,6 +37,11 @@ macro_rules! option {
 }
 
 impl Declaration {
+    /// For an option whose field has another name.
+    fn named(self, name: &'static str) -> Self {
+        Self { name, ..self }
+    }
+
     fn shown_as(self, placeholder: &'static str) -> Self {
         Self { placeholder: Some(placeholder), ..self }
     }
@@ -77,7 +81,7 @@ fn resample() -> Vec<Declaration> {
             .help("Multiply the number of voxels, keeping the outer faces"),
         option!(size: Vec<usize>, for Resample)
             .shown_as("X,Y[,Z]")
-            .help("Set the number of voxels, keeping the outer faces"),
+            .help("Set the number of voxels, keeping the outer faces; with spacing, pad or cut round the centre"),
         option!(spacing: Vec<f64>, for Resample)
             .shown_as("MM[,MM,MM]")
             .help("Set the spacing in millimetres, on an orthogonal grid that covers the input"),
@@ -85,13 +89,17 @@ fn resample() -> Vec<Declaration> {
         option!(align: Align, for Resample).help("What scale and size keep in place").by_default(Align::default()),
         option!(orient: Orientation, for Resample)
             .shown_as("CODE")
-            .help("Turn the output's axes to the patient's: LPS, RAS and so on"),
-        option!(crop: Vec<Range<usize>>, for Resample)
+            .help("Turn the output's axes to the patient's: LPS, RAS and so on. An oblique scan is interpolated"),
+        option!(reorient: Orientation, for Resample)
+            .shown_as("CODE")
+            .help("Only swap and flip the axes, to come as near to LPS, RAS and so on as that can"),
+        option!(crop_or_pad: Vec<Extent>, for Resample)
+            .named("crop")
             .shown_as("X0:X1,Y0:Y1,Z0:Z1")
-            .help("Keep a box of input indexes, ends excluded"),
-        option!(transform: Transform, for Resample).shown_as("FILE").help(
-            "Apply a map from output points to input points: an ITK or ANTs transform or field, or a 4 × 4 matrix",
-        ),
+            .help("Keep a box of input indexes, ends excluded. An end may be left out, or lie outside, which pads"),
+        option!(transform: Transform, for Resample)
+            .shown_as("FILE")
+            .help("Map output points to input points. A point goes through several in their order, as in ANTs"),
         option!(antialias: bool, for Resample)
             .help("Filter the axes that get coarser")
             .by_default(Resample::default().antialias),

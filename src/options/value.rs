@@ -15,6 +15,10 @@ pub(crate) enum Value {
     Integer(i128),
     Number(f64),
     List(Vec<Value>),
+    /// An item of a list that is left open.
+    Null,
+    /// A JSON object with one member.
+    Tagged(String, Box<Value>),
     /// The next three are what a face has made of a file, a volume's id or a Python object.
     Grid(Box<Grid>),
     Points(Points),
@@ -38,7 +42,7 @@ pub(crate) enum Kind {
     Grid,
     /// The face gives [`Value::Points`], or from a query the text.
     Points,
-    /// The face gives a [`Value::Transform`].
+    /// The face takes any number of them, and gives the chain as one [`Value::Transform`].
     Transform,
 }
 

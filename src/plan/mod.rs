@@ -1,9 +1,12 @@
 //! Requests, and the plans that they become: checked, plain data that any backend can carry out.
 
 mod aligned;
+mod crop;
 mod curve;
+mod deformation;
 mod encoding;
 mod map;
+mod output_grid;
 mod passes;
 mod plane;
 mod request;
@@ -11,6 +14,7 @@ mod target;
 mod tiling;
 mod warp;
 
+pub use crop::Extent;
 pub use request::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
 
 pub(crate) use aligned::{AlignedAxis, Mode};

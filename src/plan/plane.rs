@@ -2,8 +2,9 @@
 
 use super::curve::{Curve, MovingFrame};
 use super::map::clip;
+use super::output_grid::keep_doubt;
 use super::request::{at_most_one, positive};
-use super::target::{check_size, keep_doubt};
+use super::target::check_size;
 use super::{Affine, Bounds, LARGEST_COORDINATE, Map, Placed, Plan, Plane, Slab, Slice};
 use crate::base::{Error, Result};
 use crate::image::{Geometry, Grid};

@@ -1,5 +1,6 @@
 //! The three requests. Every face fills in these types, so that an option is defined and checked once.
 
+use super::Extent;
 use crate::base::keyword::keywords;
 use crate::base::{Error, Result};
 use crate::image::{DType, Grid, Points, Transform, Window};
@@ -84,7 +85,7 @@ impl std::str::FromStr for Orientation {
             Some(&[x, y, z]) if x.0 != y.0 && y.0 != z.0 && z.0 != x.0 => Ok(Self([x, y, z])),
             _ => Err(Error::usage(
                 "orient",
-                format!("orient {text:?} needs one letter from each of L/R, P/A and S/I, such as RAS"),
+                format!("the orientation {text:?} needs one letter from each of L/R, P/A and S/I, such as RAS"),
             )),
         }
     }
@@ -98,8 +99,9 @@ impl std::fmt::Display for Orientation {
 
 /// A request for the image on another grid.
 ///
-/// At most one of `scale`, `size`, `spacing` and `like` is set. Their numbers are for the output's x, y and z; one
-/// number stands for all axes, and two leave z alone.
+/// At most one of `scale`, `size`, `spacing` and `like` is set, except that `size` with `spacing` gives that very grid,
+/// centred on the input. Their numbers are for the output's x, y and z; one number stands for all axes, and two leave z
+/// alone.
 ///
 /// ```
 /// let request = osculate::Resample::new().spacing([0.75]).clamp(true);
@@ -117,10 +119,15 @@ pub struct Resample {
     pub like: Option<Grid>,
     /// What `scale` and `size` keep in place.
     pub align: Align,
-    /// Turns the output's axes to the patient's.
+    /// Turns the output's axes to the patient's. An oblique image is interpolated.
     pub orient: Option<Orientation>,
-    /// Keeps a box of input indexes, for x, y and perhaps z.
+    /// Only swaps and flips the axes, to come as near to the patient's as that can.
+    pub reorient: Option<Orientation>,
+    /// Keeps a box of input indexes, for x, y and perhaps z. It must lie within the image.
     pub crop: Option<Vec<Range<usize>>>,
+    /// As `crop`, with ends that may be open, or lie outside the image, which pads it with the fill value. This is what
+    /// the command, the service and Python call `crop`.
+    pub crop_or_pad: Option<Vec<Extent>>,
     /// Maps output points to input points.
     pub transform: Option<Transform>,
     /// Filters along each axis that gets coarser. On by default.
@@ -144,7 +151,9 @@ impl Default for Resample {
             like: None,
             align: Align::Faces,
             orient: None,
+            reorient: None,
             crop: None,
+            crop_or_pad: None,
             transform: None,
             antialias: true,
             dtype: None,
@@ -169,7 +178,9 @@ setters!(Resample {
     like: Grid,
     align: Align,
     orient: Orientation,
+    reorient: Orientation,
     crop: Vec<Range<usize>>,
+    crop_or_pad: Vec<Extent>,
     transform: Transform,
     antialias: bool,
     dtype: DType,
@@ -286,7 +297,7 @@ pub(super) fn positive(parameter: &'static str, value: f64) -> Result<f64> {
 }
 
 /// The one of `choices` that is set, if any; an error if there are more.
-pub(super) fn at_most_one(choices: [(&'static str, bool); 4]) -> Result<Option<&'static str>> {
+pub(super) fn at_most_one<const N: usize>(choices: [(&'static str, bool); N]) -> Result<Option<&'static str>> {
     let mut set = choices.iter().filter(|choice| choice.1).map(|choice| choice.0);
     match (set.next(), set.next()) {
         (Some(first), Some(second)) => {

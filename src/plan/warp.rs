@@ -1,10 +1,133 @@
-//! Positions moved by a displacement field.
+//! A chain of transforms as one map, from the output's indexes to the input's coordinates.
 
-use super::{Affine, Bounds, Positions};
-use crate::image::{Convert, Grid, Image, Scalar, with_dtype};
+use super::deformation::{self, Run};
+use super::{Affine, Bounds, Map, Positions};
+use crate::base::{Error, Result};
+use crate::image::{Deformation, Grid, Image, Step, Transform};
 use glam::{DAffine3, DMat3, DVec3};
+use std::sync::Arc;
 
-/// A map in three steps: affine, field, affine.
+/// A transform between two known grids, all in LPS.
+#[derive(Default)]
+pub(super) struct Chain {
+    /// The first matrix.
+    before: DAffine3,
+    /// Each deformation, with the matrix that follows it.
+    links: Vec<(Deformation, DAffine3)>,
+    pub warnings: Vec<String>,
+}
+
+impl Chain {
+    /// `like` is the grid of FLIRT's reference image.
+    pub fn new(transform: Option<&Transform>, input: &Grid, like: Option<&Grid>) -> Result<Self> {
+        let steps = transform.map_or(&[][..], |transform| &transform.steps);
+        let mut chain = Self::default();
+        for step in steps {
+            match step {
+                Step::Affine(matrix) => chain.append(*matrix),
+                Step::Deformation(deformation) => {
+                    chain.links.push((Deformation::clone(deformation), DAffine3::IDENTITY))
+                }
+                Step::Fsl(matrix) => {
+                    let like = like.ok_or_else(|| {
+                        Error::usage("like", "an FSL matrix needs like: the reference image that FLIRT was given")
+                    })?;
+                    chain.append(into_fsl(input)?.inverse() * *matrix * into_fsl(like)?);
+                    chain.warnings = fsl_doubts(steps.len(), [input, like]);
+                }
+            }
+        }
+        Ok(chain)
+    }
+
+    fn append(&mut self, matrix: DAffine3) {
+        let last = self.links.last_mut().map_or(&mut self.before, |(_, after)| after);
+        *last = matrix * *last;
+    }
+
+    /// The chain without its deformations. The anti-aliasing filter follows this.
+    pub fn affine_part(&self) -> DAffine3 {
+        self.links.iter().fold(self.before, |so_far, (_, after)| *after * so_far)
+    }
+
+    /// The map of a chain that deforms. `None` says that [`affine_part`](Self::affine_part) is all there is.
+    pub fn map(&self, input: &Grid, output: &Grid) -> Option<Map> {
+        let mut links = self.links.clone();
+        let (_, last) = links.last_mut()?;
+        *last = input.transform().inverse() * *last;
+        let output = output.clone();
+        let before = self.before;
+        Some(match &links[..] {
+            [(Deformation::Field(field), after)] => {
+                Map::Warp(Arc::new(Warp { output, before, field: field.clone(), after: *after }))
+            }
+            _ => Map::Free(Arc::new(Deformed { output, before, links })),
+        })
+    }
+}
+
+/// From LPS to FSL's coordinates: indexes times the spacing, with x counted from its far end in a right-handed grid.
+fn into_fsl(grid: &Grid) -> Result<DAffine3> {
+    if grid.is_uneven() {
+        return Err(Error::usage("transform", "an FSL matrix has no meaning for unevenly spaced slices"));
+    }
+    let mut scaled = DAffine3::from_scale(grid.spacing().into());
+    // FSL takes a file that has no place in the patient to be left-handed.
+    if grid.is_placed() && grid.transform().matrix3.determinant() > 0.0 {
+        let last = DVec3::X * (grid.size()[0] - 1) as f64;
+        scaled *= DAffine3::from_translation(last) * DAffine3::from_scale(DVec3::new(-1.0, 1.0, 1.0));
+    }
+    Ok(scaled * grid.transform().inverse())
+}
+
+/// An FSL matrix does not say which images it was made for, so it cannot be checked against them.
+fn fsl_doubts(steps: usize, grids: [&Grid; 2]) -> Vec<String> {
+    let doubts = [
+        (
+            steps > 1,
+            "the FSL matrix is taken to lead from the input's grid to that of like, though other transforms stand \
+             beside it; that is wrong if FLIRT was given images on other grids",
+        ),
+        (
+            grids.iter().any(|grid| grid.space().frame_of_reference.is_some()),
+            "an FSL matrix goes by the order of the voxels, which in DICOM may differ from that of the NIfTI file that \
+             FLIRT was given",
+        ),
+    ];
+    doubts.into_iter().filter(|(applies, _)| *applies).map(|(_, doubt)| doubt.to_owned()).collect()
+}
+
+/// Fills `points` with the LPS positions of a run of the output's voxels, moved by `matrix`.
+fn start(output: &Grid, [x, y, z, _]: [usize; 4], matrix: DAffine3, points: &mut Run) {
+    let from_coordinates = matrix * output.transform();
+    let row = DVec3::new(0.0, output.coordinate(1, y as f64), output.coordinate(2, z as f64));
+    let origin = from_coordinates.transform_point3(row);
+    let step = from_coordinates.matrix3.x_axis;
+    for (axis, values) in points.iter_mut().enumerate() {
+        for (offset, value) in values.iter_mut().enumerate() {
+            *value = origin[axis] + step[axis] * output.coordinate(0, (x + offset) as f64);
+        }
+    }
+}
+
+/// Any chain that deforms. The last link's matrix leads to the input's coordinates.
+struct Deformed {
+    output: Grid,
+    before: DAffine3,
+    links: Vec<(Deformation, DAffine3)>,
+}
+
+impl Positions for Deformed {
+    fn run(&self, first: [usize; 4], mut out: [&mut [f64]; 3]) {
+        start(&self.output, first, self.before, &mut out);
+        for (link, after) in &self.links {
+            deformation::deform(link, &mut out);
+            deformation::update(&mut out, |point| after.transform_point3(point));
+        }
+    }
+}
+
+/// The chain that a shader can follow by itself: affine, field, affine.
 #[derive(Clone)]
 pub(crate) struct Warp {
     pub output: Grid,
@@ -26,8 +149,10 @@ pub(crate) struct EvenWarp {
 }
 
 impl Positions for Warp {
-    fn run(&self, first: [usize; 4], out: [&mut [f64]; 3]) {
-        with_dtype!(self.field.dtype(), T => self.run_typed::<T>(first, out));
+    fn run(&self, first: [usize; 4], mut out: [&mut [f64]; 3]) {
+        start(&self.output, first, self.before, &mut out);
+        deformation::displace(&self.field, &mut out);
+        deformation::update(&mut out, |point| self.after.transform_point3(point));
     }
 }
 
@@ -40,55 +165,13 @@ impl Warp {
         let into_patient = self.before * self.output.transform();
         Some(EvenWarp {
             unmoved: Affine::new(self.after * into_patient),
-            into_field: Affine::new(self.keep_used_axes() * self.field.grid().transform().inverse() * into_patient),
+            into_field: Affine::new(deformation::into_indexes(&self.field) * into_patient),
             displacement: self.after.matrix3,
         })
     }
 
     /// The indexes of the field inside which points move.
     pub fn field_bounds(&self) -> Bounds {
-        Bounds::from_faces(self.field.grid().size().map(|size| [-0.5, size as f64 - 0.5]))
+        deformation::field_bounds(self.field.grid())
     }
-
-    /// A 2-D field moves every slice alike, so its index along z is always zero.
-    fn keep_used_axes(&self) -> DAffine3 {
-        DAffine3::from_scale(DVec3::ONE.with_z(if self.field.channels() == 2 { 0.0 } else { 1.0 }))
-    }
-
-    fn run_typed<T: Scalar>(&self, [x, y, z, _]: [usize; 4], [xs, ys, zs]: [&mut [f64]; 3]) {
-        let grid = self.field.grid();
-        let vectors = self.field.samples().typed::<T>();
-        let bounds = self.field_bounds();
-        let used_axes = self.keep_used_axes();
-        let into_field = used_axes * grid.transform().inverse();
-        for index in 0..xs.len() {
-            let point = self.output.index_to_lps([(x + index) as f64, y as f64, z as f64]);
-            let mut point = self.before.transform_point3(point.into());
-            let at = if grid.is_uneven() {
-                used_axes.transform_point3(grid.lps_to_index(point.into()).into())
-            } else {
-                into_field.transform_point3(point)
-            };
-            if bounds.contains(at) {
-                point += linear(vectors, grid.size(), self.field.channels(), at);
-            }
-            [xs[index], ys[index], zs[index]] = self.after.transform_point3(point).to_array();
-        }
-    }
-}
-
-/// The field at an index, held constant past its outer centres.
-fn linear<T: Convert>(vectors: &[T], size: [usize; 3], channels: usize, at: DVec3) -> DVec3 {
-    let [(x0, x1, tx), (y0, y1, ty), (z0, z1, tz)] = [0, 1, 2].map(|axis| {
-        let at = at[axis].clamp(0.0, (size[axis] - 1) as f64);
-        let low = at as usize;
-        (low, (low + 1).min(size[axis] - 1), at - low as f64)
-    });
-    let vector = |x: usize, y: usize, z: usize| {
-        let parts = &vectors[((z * size[1] + y) * size[0] + x) * channels..][..channels];
-        DVec3::new(parts[0].to_f64(), parts[1].to_f64(), parts.get(2).map_or(0.0, |part| part.to_f64()))
-    };
-    let along_x = |y: usize, z: usize| vector(x0, y, z).lerp(vector(x1, y, z), tx);
-    let along_y = |z: usize| along_x(y0, z).lerp(along_x(y1, z), ty);
-    along_y(z0).lerp(along_y(z1), tz)
 }

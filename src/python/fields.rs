@@ -26,6 +26,12 @@ enum Mapping<'py> {
 }
 
 #[derive(FromPyObject)]
+enum Chain<'py> {
+    One(Mapping<'py>),
+    Many(Vec<Mapping<'py>>),
+}
+
+#[derive(FromPyObject)]
 enum PointList {
     Rows(Array),
     File(PathBuf),
@@ -107,18 +113,26 @@ impl<'py> Fields<'py> {
     }
 
     fn transform(&self, name: &str) -> PyResult<Option<Transform>> {
-        let mapping = self.get(name, "a 4 × 4 matrix, an Image of displacements, or a file")?;
-        let transform = mapping.map(|mapping| match mapping {
+        let wanted = "a 4 × 4 matrix, an Image of displacements, a file, or a list of those";
+        let mappings = match self.get(name, wanted)? {
+            None => return Ok(None),
+            Some(Chain::One(mapping)) => vec![mapping],
+            Some(Chain::Many(mappings)) => mappings,
+        };
+        let chain = mappings.into_iter().map(|mapping| match mapping {
             Mapping::File(path) => self.0.py().detach(|| crate::format::read_transform(path)),
             Mapping::Field(array, layout) => Transform::displacement(layout.get().image(array)?),
             Mapping::Matrix(matrix) => Transform::affine(matrix),
         });
-        Ok(transform.transpose()?)
+        Ok(Some(chain.collect::<Result<_, _>>()?))
     }
 }
 
 /// A string, a number or a sequence, NumPy's among them, that lies `depth` lists deep.
 fn typed(given: &Bound<'_, PyAny>, depth: usize) -> Value {
+    if given.is_none() {
+        return Value::Null;
+    }
     if given.is_instance_of::<PyString>() {
         return given.extract().map_or(Value::Other, Value::String);
     }

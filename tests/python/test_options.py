@@ -60,6 +60,48 @@ def test_transforms():
         assert_is_ramp(SPLINE.resample(like=IMAGE, transform=transform, fill=np.nan), shift @ SLOPE)
 
 
+def test_chains_of_transforms(tmp_path):
+    shift, matrix = np.array([0.5, -1.0, 0.25]), np.eye(4)
+    matrix[:3, 3] = shift
+    np.savetxt(tmp_path / "shift.txt", matrix)
+    field = osculate.Image(np.broadcast_to(shift, (14, 16, 18, 3)), affine=oblique(), axes="zyxc")
+    for chain, shifts in [
+        ([field, matrix], 2),
+        ((matrix.tolist(), tmp_path / "shift.txt"), 2),
+        ([field, f"inverse:{tmp_path / 'shift.txt'}"], 0),
+        ([], 0),
+    ]:
+        assert_is_ramp(SPLINE.resample(transform=chain, fill=np.nan), shifts * shift @ SLOPE)
+
+
+def test_padding_conforming_and_reorienting():
+    padded = osculate.resample(IMAGE.array[None], crop=[(None, None), (-1, None), (None, 18), (2, 5)], fill=9)
+    wanted = np.pad(IMAGE.array[:, :, 2:5], [(1, 0), (0, 2), (0, 0)], constant_values=9)
+    assert np.array_equal(padded[0], wanted)
+    conformed = SPLINE.resample(size=20, spacing=0.75, reorient="LIA", fill=np.nan)
+    assert conformed.array.shape == (20, 20, 20) and np.allclose(conformed.spacing, 0.75)
+    assert_is_ramp(conformed)
+
+
+def test_one_time_point(tmp_path):
+    series = osculate.Image(noise((3, 5, 6, 7)), affine=oblique())
+    spline = osculate.Spline(series)
+    for frame in (2, 0):
+        alone = osculate.resample(series, scale=2, frame=frame).array
+        assert np.allclose(alone, spline.resample(scale=2).array[frame], atol=1e-3)
+        cut = spline.slice(plane="axial", frame=frame).array
+        assert np.allclose(cut, spline.slice(plane="axial").array[frame], atol=1e-3)
+        assert spline.sample([[1, 2, 3]], index=True, frame=frame) == pytest.approx(series.array[frame, 3, 2, 1])
+    assert np.array_equal(osculate.resample(series.array, scale=1, frame=1), series.array[1])
+    assert np.array_equal(osculate.resample(series.array.T, axes="xyzt", scale=1, frame=1), series.array[1].T)
+    osculate.write(series, tmp_path / "all.nii")
+    osculate.write(series, tmp_path / "one.nii", frame=1)
+    for image in (osculate.read(tmp_path / "all.nii", frame=1), osculate.read(tmp_path / "one.nii")):
+        assert np.array_equal(image.array, series.array[1])
+    with pytest.raises(ValueError, match="past the last"):
+        spline.resample(scale=2, frame=3)
+
+
 def test_antialias_clamp_and_window():
     stripes, step = np.tile([0.0, 1.0], (4, 45)), np.repeat([[0.0, 100.0]] * 4, 9, axis=1)
     assert np.ptp(osculate.resample(stripes, scale=(1, 1 / 3))[:, 5:-5]) < 0.01

@@ -221,6 +221,10 @@ fn typed(json: Json) -> Value {
         }
         Json::String(text) => Value::String(text),
         Json::Array(items) => Value::List(items.into_iter().map(typed).collect()),
-        Json::Null | Json::Object(_) => Value::Other,
+        Json::Null => Value::Null,
+        Json::Object(members) => match <[_; 1]>::try_from(Vec::from_iter(members)) {
+            Ok([(tag, value)]) => Value::Tagged(tag, typed(value).into()),
+            Err(_) => Value::Other,
+        },
     }
 }

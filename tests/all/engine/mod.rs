@@ -2,10 +2,12 @@
 
 mod filtering;
 mod geometry;
+mod grids;
 mod large;
 mod properties;
 mod quality;
 mod refusals;
 mod surfaces;
+mod transforms;
 mod truth;
 mod values;

@@ -76,6 +76,11 @@ fn resampling_has_the_commands_numbers() {
         (json!({ "like": other, "window": [0, 900], "fill": null }), "--like other.nrrd --window 0,900"),
         (json!({ "transform": shift, "fill": 3 }), "--transform shift.txt --fill 3"),
         (json!({ "transform": field }), "--transform field.nrrd"),
+        (json!({ "transform": [shift, field] }), "--transform shift.txt --transform field.nrrd"),
+        (json!({ "transform": [field, { "inverse": shift }] }), "--transform field.nrrd --transform [shift.txt,1]"),
+        (json!({ "transform": { "fsl": shift }, "like": other }), "--transform fsl:shift.txt --like other.nrrd"),
+        (json!({ "crop": [[-2, 9], [null, null], [1, null]], "reorient": "SAR" }), "--crop -2:9,:,1: --reorient SAR"),
+        (json!({ "size": 12, "spacing": 2 }), "--size 12 --spacing 2"),
     ] {
         let reply = server.post(&format!("{volume}/resample"), body.to_string());
         assert_same(&reply.image(), &made(&folder, "resample in.nrrd", "out.nii.gz", flags), flags);
