@@ -1,7 +1,7 @@
 """One of four jobs on int16 scans, and the CPU time that it costs this process once the device is open.
 
-Run under a layer that counts calls to the Vulkan driver, it shows what the job asks of a card. If that layer also skips the
-dispatches and the copies, the CPU time is the host's own share of the work.
+Run under a layer that counts calls to the Vulkan driver, it shows what the job asks of a card. If that layer also skips
+the dispatches and the copies, the CPU time is the host's own share of the work.
 """
 
 import argparse
