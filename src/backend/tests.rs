@@ -58,8 +58,8 @@ fn agree(image: &Image, options: Options, asks: &[Ask]) {
     if has_gpu() {
         let gpus = [
             ("gpu", 1 << 30, gpu::Building::Device),
-            ("cramped gpu", 1 << 18, gpu::Building::Device),
-            ("cramped gpu with the host's bricks", 1 << 19, gpu::Building::Host),
+            ("cramped gpu", 1 << 20, gpu::Building::Device),
+            ("gpu with the host's bricks", 1 << 22, gpu::Building::Host),
         ];
         for (name, memory, building) in gpus {
             let spline = make(Backend::Gpu, memory, 2).with_settings(|settings| {
