@@ -54,8 +54,9 @@ class Spline:
 
     Args:
         image: An image or a bare array.
-        method: "hermite3", "hermite5", "hermite:WxN", "biquadratic", "histospline", "bspline3", "bspline5", "linear",
-            "nearest", "label", "reduced:K" or "triangle".
+        method: "hermite3", "hermite3-limited" (which does not ring), "hermite5", "hermite:WxN", "omoms3",
+            "biquadratic", "histospline", "bspline3", "bspline4", "bspline5", "linear", "nearest",
+            "label", "reduced:K" or "triangle".
         backend: "auto", "gpu", "cpu" or "reference".
         memory: The most that is kept, in bytes or as "512M". A quarter of the RAM by default.
         edge: How the image is continued to its faces: "mirror" or "extrapolate".

@@ -103,12 +103,35 @@ fn limit(line: u32, row: Row) -> vec4u {
     return select(bitcast<vec4u>(limited), vec4(HOLE), are_holes(middle));
 }
 
+fn clip(line: u32, row: Row) -> vec4u {
+    let own = input(line, row.home);
+    if row.len < 2u {
+        return own;
+    }
+    var low = vec4(0.0);
+    var high = vec4(0.0);
+    var before = input(line, row.start);
+    for (var tap = 0u; tap + 2u < row.len; tap += 2u) {
+        let after = input(line, row.start + tap + 2u);
+        let is_level = are_holes(before) | are_holes(after);
+        let rise = select(abs(bitcast<vec4f>(after) - bitcast<vec4f>(before)), vec4(0.0), is_level);
+        low += weight(row, tap) * rise;
+        high += weight(row, tap + 1u) * rise;
+        before = after;
+    }
+    let bound = min(low, high);
+    return select(bitcast<vec4u>(min(max(bitcast<vec4f>(own), -bound), bound)), own, are_holes(own));
+}
+
 fn apply_row(line: u32, row: Row) -> vec4u {
     if RULE == HOLD {
         return hold(line, row);
     }
     if RULE == LIMIT {
         return limit(line, row);
+    }
+    if RULE == CLIP {
+        return clip(line, row);
     }
     return sum(line, row);
 }

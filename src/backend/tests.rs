@@ -173,12 +173,15 @@ fn extrapolated_edges() {
         for name in [
             "linear",
             "hermite3",
+            "hermite3-limited",
             "hermite5",
             "hermite:4x1",
             "biquadratic",
             "histospline",
             "bspline3",
+            "bspline4",
             "bspline5",
+            "omoms3",
             "reduced:3",
         ] {
             agree(&image, with(name.parse().unwrap()).edge(Edge::Extrapolate), &usual(image.grid()));
@@ -236,6 +239,19 @@ fn nan_and_padding() {
     let picture = holed(&noise(&[40, 30], 11), f64::NAN);
     let asks = [2.0, 3.0].map(|scale| Ask::Resample(Resample::new().scale([scale])));
     [Method::Triangle, Method::Hermite3].into_iter().for_each(|method| agree(&picture, with(method), &asks));
+}
+
+#[test]
+fn beside_padding_a_limited_upscale_equals_its_points() {
+    let image = holed(&noise(&[20, 13, 12], 10), -2000.0);
+    for (backend, spline) in crate::fields::splines(&image, with(Method::Hermite3Limited)) {
+        for factors in [[2.0, 1.0, 1.0], [2.0, 2.0, 4.0]] {
+            let upscale = spline.resample(&Resample::new().scale(factors)).unwrap();
+            let centers = crate::fields::indexes(upscale.grid()).map(|index| upscale.grid().index_to_lps(index));
+            let points = spline.sample(&Sample::new(Vec::from_iter(centers))).unwrap();
+            assert_close(&points.samples, &values(&upscale), tolerance(&image, DType::F32), (backend, factors));
+        }
+    }
 }
 
 #[test]
@@ -360,7 +376,7 @@ fn strong_zooms_and_planes_along_the_faces_of_bricks() {
 #[test]
 fn no_bit_depends_on_bricks_tiles_or_threads() {
     let image = noise_on(oblique(&[45, 37, 30]), 16);
-    for method in [Method::Hermite3, Method::Hermite5, Method::Biquadratic] {
+    for method in [Method::Hermite3, Method::Hermite3Limited, Method::Hermite5, Method::Biquadratic] {
         let make = |memory: u64, threads: usize| {
             Spline::new(image.clone(), &with(method).backend(Backend::Cpu).memory(memory).threads(threads)).unwrap()
         };

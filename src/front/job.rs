@@ -4,7 +4,9 @@ use super::{Spline, alpha, shrink};
 use crate::backend::{Engine, Monitor, Report};
 use crate::base::{Error, ErrorKind, Result, memory};
 use crate::image::{DType, Grid, Image, Samples, Scalar};
-use crate::plan::{Encoding, Mode, Placed, Plan, Resample, Slice, ValueOptions, plan_resample, plan_slice};
+use crate::plan::{
+    Encoding, Mode, Placed, Plan, Resample, Slice, ValueOptions, mixes_limited_axes, plan_resample, plan_slice,
+};
 use crate::spline::Definition;
 use std::ops::ControlFlow;
 
@@ -186,8 +188,7 @@ impl Spline {
             (None, Some(dtype)) => metadata.become_dtype(dtype),
             (None, None) => {}
         }
-        // The separable kernel estimates derivatives as it goes, so it cannot take the caller's.
-        if !self.main.definition.supplied.is_empty() && !plan.copies && !is_filtered(&plan) {
+        if needs_bricks(&self.main.definition, &plan) && !plan.copies && !is_filtered(&plan) {
             plan.aligned = None;
         }
         Job {
@@ -233,6 +234,14 @@ impl Spline {
             None => run(engine, encoding, out, monitor),
         }
     }
+}
+
+/// Whether the separable kernel would give other values than the scattered one. It estimates derivatives as it goes,
+/// so it cannot take the caller's. Beside padding it falls back on the nearest sample axis by axis, whereas a limited
+/// spline is one function on all paths.
+fn needs_bricks(definition: &Definition, plan: &Plan) -> bool {
+    let is_limited = plan.aligned.as_ref().is_some_and(|axes| mixes_limited_axes(definition.method, axes));
+    !definition.supplied.is_empty() || is_limited && definition.padding().is_some()
 }
 
 fn is_filtered(plan: &Plan) -> bool {

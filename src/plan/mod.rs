@@ -20,7 +20,7 @@ pub use request::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
 pub(crate) use aligned::{AlignedAxis, Mode};
 pub(crate) use encoding::{Encoding, OUTSIDE, OUTSIDE_F64, ValueOptions};
 pub(crate) use map::{Affine, Bounds, Map, Positions};
-pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage};
+pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage, mixes_limited_axes};
 pub(crate) use plane::plan_slice;
 pub(crate) use request::setters;
 #[cfg(feature = "python")]

@@ -2,7 +2,9 @@
 
 use super::{AlignedAxis, Encoding, Mode};
 use crate::base::Result;
-use crate::spline::{Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Footprint, Model, Row, Scheme, lowpass};
+use crate::spline::{
+    Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Footprint, Method, Model, Row, Scheme, lowpass,
+};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -20,10 +22,14 @@ pub(crate) enum Rule {
     Nearest = 2,
     /// For a histospline cell's (s₀, f, s₁): input `home`, drawn toward f until the patch stays in range.
     Limit = 3,
+    /// For nodal values that are samples and slopes by turns: input `home`, clipped to ± the lesser of two sums.
+    /// The weights come in pairs, one for each sample, and say what the size of the step from there to the next sample
+    /// counts for in each sum. A step with a hole counts for nothing. A row of one input is copied.
+    Clip = 4,
 }
 
 impl Rule {
-    pub const ALL: &[Self] = &[Self::Sum, Self::Hold, Self::Nearest, Self::Limit];
+    pub const ALL: &[Self] = &[Self::Sum, Self::Hold, Self::Nearest, Self::Limit, Self::Clip];
 }
 
 #[derive(Clone)]
@@ -89,6 +95,12 @@ impl Pass {
         ranges
     }
 
+    /// The first `count` stages and the rest, as passes of their own.
+    pub fn split_at(&self, count: usize) -> [Self; 2] {
+        let (early, late) = self.stages.split_at(count);
+        [Self { stages: early.to_vec(), shift: self.shift }, Self { stages: late.to_vec(), shift: 0 }]
+    }
+
     /// The pass from samples to nodal values.
     fn nodal(axis: &Axis, holes: bool) -> Self {
         if axis.line.scheme == Scheme::CONSTANT {
@@ -98,7 +110,10 @@ impl Pass {
         if let [stage] = &mut pass.stages[..] {
             stage.regular = Regular::find(&stage.band, axis.line.scheme.values());
         }
-        pass
+        match &axis.limiter {
+            Some(limiter) => pass.then(limiter, Rule::Clip),
+            None => pass,
+        }
     }
 
     fn only(band: &Band<f64>, rule: Rule) -> Self {
@@ -135,10 +150,40 @@ impl Pass {
     }
 }
 
+/// A limiter is not linear, so limiting and interpolating one axis at a time would give another function than the
+/// bricks hold. The stages up to the nodal values therefore make a round of their own, and all weights come after it.
+#[derive(Clone, Copy)]
+pub(crate) struct NodalRound {
+    /// How many of each pass's stages it has.
+    pub stages: [usize; 3],
+    /// The passes in the order of the image's own x, y and z.
+    pub order: [usize; 3],
+}
+
+impl NodalRound {
+    fn if_needed(method: Method, aligned: &[AlignedAxis; 3], passes: &[Pass; 3]) -> Option<Self> {
+        if !mixes_limited_axes(method, aligned) || aligned.iter().any(|axis| axis.inside.is_empty()) {
+            return None;
+        }
+        let weights = |axis: usize| usize::from(matches!(aligned[axis].mode, Mode::Interpolate(_)));
+        let mut order = [0, 1, 2];
+        order.sort_by_key(|&axis| aligned[axis].source);
+        Some(Self { stages: [0, 1, 2].map(|axis| passes[axis].stages.len() - weights(axis)), order })
+    }
+}
+
+/// Whether a method that is not linear interpolates along one axis, and samples are mixed along another too.
+pub(crate) fn mixes_limited_axes(method: Method, aligned: &[AlignedAxis; 3]) -> bool {
+    let interpolates = aligned.iter().any(|axis| matches!(axis.mode, Mode::Interpolate(_)));
+    let mixed = aligned.iter().filter(|axis| !matches!(axis.mode, Mode::Copy(_))).count();
+    !method.is_linear() && interpolates && mixed > 1
+}
+
 pub(crate) struct Passes {
     /// For the output's x, y and z, in the order in which they are applied. Their outputs count from the first that
     /// is inside the image.
     pub axes: [Pass; 3],
+    pub nodal_round: Option<NodalRound>,
     /// What [`Row::rest`](crate::spline::Row::rest) weighs.
     pub fill: f32,
     /// The range that [`Rule::Limit`] keeps.
@@ -150,6 +195,7 @@ impl Passes {
     pub fn nodal(model: &Model) -> Self {
         Self {
             axes: model.axes.each_ref().map(|axis| Pass::nodal(axis, model.definition.has_holes())),
+            nodal_round: None,
             fill: 0.0,
             range: [0.0; 2],
         }
@@ -158,6 +204,15 @@ impl Passes {
     /// The axis of the last stage: y, unless something is done along z.
     pub fn last_axis(&self) -> usize {
         if self.axes[2].stages.is_empty() { 1 } else { 2 }
+    }
+
+    /// All stages, as their axis and their number along it, when the passes are applied in the `order` of their axes.
+    pub fn sequence(&self, order: [usize; 3]) -> Vec<(usize, usize)> {
+        let first = self.nodal_round.unwrap_or(NodalRound { stages: [0; 3], order });
+        let numbered = |axis: usize, stages: Range<usize>| stages.map(move |stage| (axis, stage));
+        let early = first.order.into_iter().flat_map(|axis| numbered(axis, 0..first.stages[axis]));
+        let late = order.into_iter().flat_map(|axis| numbered(axis, first.stages[axis]..self.axes[axis].stages.len()));
+        early.chain(late).collect()
     }
 
     pub fn new(definition: &Definition, aligned: &[AlignedAxis; 3], encoding: &Encoding) -> Result<Self> {
@@ -177,8 +232,10 @@ impl Passes {
         // A square image that is scaled evenly has the same pass twice.
         let shared = tables[x.source].as_ref().zip(tables[y.source].as_ref()).is_some_and(|(x, y)| Arc::ptr_eq(x, y));
         let along_y = if shared && x.mode == y.mode { along_x.clone() } else { pass(y) };
+        let axes = [along_x, along_y, pass(z)];
         Ok(Self {
-            axes: [along_x, along_y, pass(z)],
+            nodal_round: NodalRound::if_needed(definition.method, aligned, &axes),
+            axes,
             fill: if encoding.fill.is_finite() { encoding.fill as f32 } else { 0.0 },
             range: encoding.clamp_f32(),
         })
@@ -206,7 +263,7 @@ fn pass_along(definition: &Definition, aligned: &AlignedAxis, table: Option<&Axi
             table().integrals(voxels.iter().map(counted), if limits_range { 3 } else { 2 })
         }
     };
-    if !holes && !limits_range && fusing_pays(table(), &last) {
+    if !holes && !limits_range && definition.method.is_linear() && fusing_pays(table(), &last) {
         return Pass::only(&last.after(&table().nodal), Rule::Sum);
     }
     let mut pass = Pass::nodal(table(), holes);

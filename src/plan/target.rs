@@ -48,7 +48,7 @@ pub(crate) fn plan_resample(
     let mut smoothing = plan.smoothing;
     let interpolates = |axes: &[AlignedAxis; 3]| axes.iter().any(|axis| matches!(axis.mode, Mode::Interpolate(_)));
     plan.aligned = aligned::split(&affine, [input, &grid], &bounds, method, &mut smoothing)
-        .filter(|axes| method.is_separable() || !interpolates(axes));
+        .filter(|axes| method.is_tensor_product() || !interpolates(axes));
     if let Some(axes) = &plan.aligned {
         // Without the noise across the axes, a backend that goes by the map breaks ties as the tables do.
         (0..3).for_each(|axis| affine.steps[axis] *= DVec3::AXES[axes[axis].source]);

@@ -1,6 +1,6 @@
 //! Cutting an output into tiles.
 
-use super::{Pass, Passes};
+use super::Passes;
 use std::ops::Range;
 
 /// What loading a sample, and starting a row, cost in multiplications.
@@ -68,10 +68,13 @@ struct Cut {
     /// The most values that one line of a tile holds: before its first stage, and before all.
     loaded: usize,
     held: usize,
+    /// The most that it holds between two rounds.
+    nodal: usize,
 }
 
 impl Cut {
-    fn new(pass: &Pass, size: usize, length: usize) -> Self {
+    fn new(passes: &Passes, axis: usize, size: usize, length: usize) -> Self {
+        let pass = &passes.axes[axis];
         let mut cut = Self { length, ..Self::default() };
         for first in (0..size).step_by(length) {
             let ranges = pass.ranges(first..size.min(first + length));
@@ -81,6 +84,7 @@ impl Cut {
             cut.multiplications += costs.sum::<usize>() as f64;
             cut.loaded = cut.loaded.max(ranges[0].len());
             cut.held = cut.held.max(ranges[..pass.stages.len().max(1)].iter().map(Range::len).sum());
+            cut.nodal = cut.nodal.max(passes.nodal_round.map_or(0, |round| ranges[round.stages[axis]].len()));
         }
         cut
     }
@@ -95,7 +99,7 @@ struct Search<'a> {
 
 impl Search<'_> {
     fn cut(&self, axis: usize, length: usize) -> Cut {
-        Cut::new(&self.passes.axes[axis], self.size[axis], length)
+        Cut::new(self.passes, axis, self.size[axis], length)
     }
 
     fn halved(&self, axis: usize, cut: Cut) -> Cut {
@@ -117,7 +121,9 @@ impl Search<'_> {
     fn scratch(&self, [x, y, z]: [Cut; 3]) -> usize {
         let planes = if self.room.in_parts { z.loaded } else { z.held };
         let stacked_rows = if self.passes.last_axis() == 2 { y.length * planes } else { 0 };
-        2 * VECTOR * x.held + x.length * (y.held + stacked_rows)
+        // Each of two rounds stacks planes, and all nodal values lie between them.
+        let for_rounds = x.nodal * y.nodal * (z.loaded + z.nodal) + x.length * y.length * z.nodal;
+        2 * VECTOR * x.held + x.length * (y.held + stacked_rows) + for_rounds
     }
 
     /// Whether each thread gets so many tiles, or smaller ones would not be worth a thread.

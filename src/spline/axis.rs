@@ -1,7 +1,7 @@
 //! An axis tabulated for the kernels: a band from samples to nodal values, and polynomial weights for each piece.
 
 use super::patch::{self, Polynomial};
-use super::{Band, Line, Method, Piece, TIE};
+use super::{Band, Line, Method, Piece, Scheme, TIE, limiter};
 use crate::math::linear::Factored;
 use bytemuck::{Pod, Zeroable};
 
@@ -37,6 +37,8 @@ pub(crate) struct Axis {
     pub line: Line,
     /// From samples to nodal values.
     pub nodal: Band<f64>,
+    /// For a method that limits slopes, what bounds each of those.
+    pub limiter: Option<Band<f64>>,
     /// A uniform axis has only one.
     pub classes: Vec<Class>,
     /// Polynomials a class, and coefficients a polynomial.
@@ -76,6 +78,7 @@ impl Axis {
         };
         Self {
             nodal: nodal_band(&line),
+            limiter: (method.limits_slopes() && line.scheme != Scheme::CONSTANT).then(|| limiter::band(&line)),
             classes: exemplars.iter().map(class).collect(),
             polynomials: exact[0].len(),
             coefficients,

@@ -86,7 +86,7 @@ impl Equations {
         match self.scheme {
             Scheme::Hermite { values, .. } => self.push_hermite(run, values, even),
             Scheme::Quadratic { means } => self.push_quadratic(run, means),
-            Scheme::Bspline { degree } => self.push_bspline(run, degree),
+            Scheme::Bspline { degree, omoms } => self.push_bspline(run, degree, omoms),
         }
         // A window that has slid inward must not run off the slots of a short run.
         while self.explicit.rows.len() < end * self.scheme.values() && run.ends[0] == Edge::Extrapolate {
@@ -190,20 +190,20 @@ impl Equations {
         }
     }
 
-    fn push_bspline(&mut self, run: &Run, degree: usize) {
+    fn push_bspline(&mut self, run: &Run, degree: usize, omoms: bool) {
         let n = run.nodes.len() as isize;
         let ghosts = self.scheme.ghosts() as isize;
         let base = self.explicit.rows.len() as isize + ghosts;
-        // The derivative of `order` at node `at` of the polynomial on the interval that starts at node `interval`.
+        // The derivative of `order` at node `at` of the polynomial on an `interval`.
         let form = |interval: isize, at: isize, order: usize| -> LinearForm {
-            let first = (base + interval + 1 - ghosts) as usize;
-            (first..).zip(bspline::basis(&run.knots(interval, degree), run.position(at), order)).collect()
+            let first = (base + interval) as usize - degree / 2;
+            (first..).zip(bspline::kernels(run, interval, degree, omoms, run.position(at), order)).collect()
         };
         for node in -ghosts..n + ghosts {
-            // For a ghost: which end it is past, the node there, and the intervals on each side of that node.
+            // For a ghost: which end it is past, the node there, and the intervals toward the face and inward.
             let end = usize::from(node >= 0);
             let last = [0, n - 1][end];
-            let outside = [-1, n - 1][end];
+            let outside = if degree % 2 == 1 { [-1, n - 1][end] } else { last };
             let inside = [0, n - 2][end];
             if (0..n).contains(&node) {
                 self.push_equation(&form(node, node, 0), 1.0, run.first + node as usize);

@@ -69,12 +69,14 @@ impl Line {
         let mut equations = Equations::new(scheme);
         for pair in bounds.windows(2) {
             let is_outer = [pair[0] == 0, pair[1] == nodes.len()];
-            let run = Run::new(nodes, pair[0]..pair[1], is_outer.map(|is_outer| if is_outer { edge } else { inner }));
+            let samples = pair[0]..pair[1];
             if !is_outer[0] {
-                pieces.push(Piece::gap([nodes[run.first - 1], nodes[run.first]], equations.slots(), scheme));
-                equations.push_gap(run.first);
+                pieces.push(Piece::gap([nodes[samples.start - 1], nodes[samples.start]], equations.slots(), scheme));
+                equations.push_gap(samples.start);
             }
-            pieces.extend(pieces_of(&run, runs.len(), scheme, equations.slots(), is_outer));
+            let ends = is_outer.map(|is_outer| if is_outer { edge } else { inner });
+            let run = Run::new(nodes, samples, equations.slots(), ends);
+            pieces.extend(pieces_of(&run, runs.len(), scheme, is_outer));
             equations.push_run(&run, even);
             runs.push(run);
         }
@@ -127,9 +129,8 @@ fn classify(pieces: &mut [Piece], even: bool) {
     }
 }
 
-/// The pieces of run number `index`, whose slots begin at `first_slot`. They stop at its end nodes, except at an outer
-/// end of the axis.
-fn pieces_of(run: &Run, index: usize, scheme: Scheme, first_slot: usize, is_outer: [bool; 2]) -> Vec<Piece> {
+/// The pieces of run number `index`. They stop at its end nodes, except at an outer end of the axis.
+fn pieces_of(run: &Run, index: usize, scheme: Scheme, is_outer: [bool; 2]) -> Vec<Piece> {
     let n = run.nodes.len() as isize;
     let width = scheme.window() as isize;
     let ghosts = scheme.ghosts() as isize;
@@ -152,7 +153,7 @@ fn pieces_of(run: &Run, index: usize, scheme: Scheme, first_slot: usize, is_oute
         (from < to).then(|| Piece {
             from,
             to,
-            start: first_slot + (first + ghosts) as usize,
+            start: run.first_slot + (first + ghosts) as usize,
             run: Some(index),
             node,
             own: [tap(node), tap(node + isize::from(between_nodes))],

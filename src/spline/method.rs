@@ -55,6 +55,12 @@ pub enum Method {
     Reduced(u8),
     /// Salzer's quintic on two triangles a cell, for 2-D images.
     Triangle,
+    /// Cubic Hermite patches whose slopes are clipped beside flat stretches, so that edges do not ring.
+    Hermite3Limited,
+    /// The cubic O-MOMS of Blu, Thévenaz and Unser: the most faithful cubic that keeps one number a voxel.
+    Omoms3,
+    /// The quartic B-spline of SciPy and ITK.
+    Bspline4,
 }
 
 keywords! {
@@ -121,9 +127,9 @@ impl Method {
         self.entry().linearity == Linearity::Linear
     }
 
-    /// Whether the method can be applied one axis at a time.
-    pub(crate) fn is_separable(self) -> bool {
-        self.is_tensor_product() && self.is_linear()
+    /// Whether the slopes pass through the [limiter](super::limiter).
+    pub(crate) fn limits_slopes(self) -> bool {
+        self.entry().linearity == Linearity::LimitedSlopes
     }
 
     /// How many voxels from a position a sample can be and still bear on the value there, when the input is filtered
@@ -210,10 +216,16 @@ enum Linearity {
     Linear,
     /// Equal samples pool their weights.
     Vote,
+    /// Slopes are clipped: along x; then along y, of both arrays; then along z, of all four.
+    LimitedSlopes,
 }
 
 const fn hermite(window: usize, values: usize) -> Scheme {
     Scheme::Hermite { window, values }
+}
+
+const fn bspline(degree: usize) -> Scheme {
+    Scheme::Bspline { degree, omoms: false }
 }
 
 /// Every method, in the order in which they are listed to users.
@@ -243,6 +255,15 @@ pub(crate) static METHODS: &[MethodEntry] = &[
         scheme: hermite(2, 2),
         blend: Blend::TensorProduct,
         linearity: Linearity::Linear,
+        nodal_halo: derivative::RADIUS,
+    },
+    MethodEntry {
+        name: "hermite3-limited",
+        help: "hermite3 with slopes clipped so that edges do not ring; for CT",
+        method: Method::Hermite3Limited,
+        scheme: hermite(2, 2),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::LimitedSlopes,
         nodal_halo: derivative::RADIUS,
     },
     MethodEntry {
@@ -282,19 +303,37 @@ pub(crate) static METHODS: &[MethodEntry] = &[
         nodal_halo: 0,
     },
     MethodEntry {
+        name: "omoms3",
+        help: "the cubic O-MOMS: as faithful as hermite3, in an eighth of the memory",
+        method: Method::Omoms3,
+        scheme: Scheme::Bspline { degree: 3, omoms: true },
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 16,
+    },
+    MethodEntry {
         name: "bspline3",
         help: "the cubic B-spline of SciPy and ITK",
         method: Method::Bspline3,
-        scheme: Scheme::Bspline { degree: 3 },
+        scheme: bspline(3),
         blend: Blend::TensorProduct,
         linearity: Linearity::Linear,
         nodal_halo: 13,
     },
     MethodEntry {
+        name: "bspline4",
+        help: "the quartic B-spline of SciPy and ITK",
+        method: Method::Bspline4,
+        scheme: bspline(4),
+        blend: Blend::TensorProduct,
+        linearity: Linearity::Linear,
+        nodal_halo: 17,
+    },
+    MethodEntry {
         name: "bspline5",
         help: "the quintic B-spline of SciPy and ITK",
         method: Method::Bspline5,
-        scheme: Scheme::Bspline { degree: 5 },
+        scheme: bspline(5),
         blend: Blend::TensorProduct,
         linearity: Linearity::Linear,
         nodal_halo: 19,

@@ -57,12 +57,11 @@ fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
             let chord = [[1.0 - t, -slope, 0.0], [0.0; 3], [t, slope, 0.0]];
             (0..3).map(|tap| (0..3).map(|power| chord[tap][power] + cell.bulge[tap] * arch[power]).collect()).collect()
         }
-        (Some(run), Scheme::Bspline { degree }) => {
-            let knots = run.knots(piece.node, degree);
+        (Some(run), Scheme::Bspline { degree, omoms }) => {
             let mut taylor = vec![vec![]; degree + 1];
             let mut factor = 1.0;
             for order in 0..=degree {
-                let derivatives = bspline::basis(&knots, middle, order);
+                let derivatives = bspline::kernels(run, piece.node, degree, omoms, middle, order);
                 taylor.iter_mut().zip(derivatives).for_each(|(tap, derivative)| tap.push(derivative * factor));
                 factor *= width / (order + 1) as f64;
             }

@@ -14,14 +14,17 @@ const GAP: f64 = 4.0 + 1e-3;
 pub(crate) struct Run {
     /// The index of its first sample.
     pub first: usize,
+    /// Its first slot, which is a ghost's if the scheme has any.
+    pub first_slot: usize,
     pub nodes: Vec<f64>,
+    pub shortest_step: f64,
     /// The planes about which it is mirrored.
     pub faces: [f64; 2],
     pub ends: [Edge; 2],
 }
 
 impl Run {
-    pub(super) fn new(nodes: &[f64], samples: Range<usize>, ends: [Edge; 2]) -> Self {
+    pub(super) fn new(nodes: &[f64], samples: Range<usize>, first_slot: usize, ends: [Edge; 2]) -> Self {
         let first = samples.start;
         let last = samples.end - 1;
         let step = |low: usize| nodes.get(low + 1).map_or(1.0, |high| high - nodes[low]);
@@ -30,14 +33,16 @@ impl Run {
         let after = if first == last { lone } else { step(last - 1) };
         Self {
             first,
+            first_slot,
             nodes: nodes[samples].to_vec(),
+            shortest_step: (first..last).map(step).fold(before, f64::min),
             faces: [nodes[first] - before / 2.0, nodes[last] + after / 2.0],
             ends: if first == last { [Edge::Mirror; 2] } else { ends },
         }
     }
 
     pub fn whole(nodes: &[f64]) -> Self {
-        Self::new(nodes, 0..nodes.len(), [Edge::Mirror; 2])
+        Self::new(nodes, 0..nodes.len(), 0, [Edge::Mirror; 2])
     }
 
     /// The node of the run that a node beyond its ends mirrors.
@@ -72,9 +77,14 @@ impl Run {
         above.saturating_sub(usize::from(x + TIE < self.edge(above as isize)))
     }
 
-    /// The knots that bear on the B-splines of the interval from `node` to the next.
-    pub fn knots(&self, node: isize, degree: usize) -> Vec<f64> {
-        (node + 1 - degree as isize..=node + degree as isize).map(|knot| self.position(knot)).collect()
+    /// Where a B-spline's interval begins: at a node if the degree is odd, and else at the low edge of its cell.
+    pub fn knot(&self, interval: isize, degree: usize) -> f64 {
+        if degree % 2 == 1 { self.position(interval) } else { self.edge(interval) }
+    }
+
+    /// The knots that bear on the B-splines of an interval.
+    pub fn knots(&self, interval: isize, degree: usize) -> Vec<f64> {
+        (interval + 1 - degree as isize..=interval + degree as isize).map(|knot| self.knot(knot, degree)).collect()
     }
 }
 

@@ -7,8 +7,8 @@ pub(crate) enum Scheme {
     Hermite { window: usize, values: usize },
     /// A node holds the knot value on its cell's low edge, then the sample: a centre value, or with `means` a mean.
     Quadratic { means: bool },
-    /// A node holds one coefficient.
-    Bspline { degree: usize },
+    /// A node holds the coefficient of a B-spline, or with `omoms` of the cubic O-MOMS that is made from one.
+    Bspline { degree: usize, omoms: bool },
 }
 
 impl Scheme {
@@ -29,7 +29,7 @@ impl Scheme {
         match self {
             Self::Hermite { window, .. } => window,
             Self::Quadratic { .. } => 2,
-            Self::Bspline { degree } => degree + 1,
+            Self::Bspline { degree, .. } => degree + 1,
         }
     }
 

@@ -6,8 +6,8 @@ use std::sync::OnceLock;
 
 /// One of each kind of kernel and window.
 pub fn methods() -> Vec<Method> {
-    let names = "nearest linear hermite3 hermite5 hermite:3x2 hermite:4x1 hermite:2x4 biquadratic histospline label \
-                 bspline3 bspline5 reduced:2 reduced:3 reduced:4";
+    let names = "nearest linear hermite3 hermite3-limited hermite5 hermite:3x2 hermite:4x1 hermite:2x4 biquadratic \
+                 histospline label omoms3 bspline3 bspline4 bspline5 reduced:2 reduced:3 reduced:4";
     names.split_whitespace().map(|name| name.parse().unwrap()).collect()
 }
 

@@ -10,7 +10,7 @@ import osculate
 import osculate.dask
 
 METHODS = ["nearest", "linear", "label", "hermite3", "hermite5", "hermite:5x2", "biquadratic", "histospline"]
-METHODS += ["bspline3", "bspline5"]
+METHODS += ["hermite3-limited", "omoms3", "bspline3", "bspline4", "bspline5"]
 UNEVEN = ((1, 30, 2, 0, 28), (40, 1, 1, 25), (3, 50, 18))
 
 

@@ -1,9 +1,10 @@
 //! The quick way to a packed brick, where all axes are even and mirrored and no sample is missing.
 //!
-//! One filter then serves every node. The samples are copied once, with their halo, and differentiated along z. From
-//! there on each plane stays in the first cache until it is packed, and nothing is transposed before that.
+//! One filter then serves every node. Each plane of samples is differentiated along x and y while it is in the first
+//! cache. A few planes at a time are then differentiated along z and packed, and nothing is transposed before that.
 
-use crate::backend::passes::derivatives::{self, Symmetry};
+use crate::backend::passes::derivatives::{self, Filter};
+use crate::backend::passes::limiter::{NEIGHBOURHOOD, clip_evenly};
 use crate::backend::passes::{Inputs, Outputs};
 use crate::backend::simd::{LANES, Lanes, scratch, to_blocks, transpose_blocks};
 use crate::backend::source::Source;
@@ -14,8 +15,12 @@ use std::ops::Range;
 /// Planes that are differentiated along z at once.
 const PLANES: usize = 4;
 
+/// Planes from asking for a plane's samples to loading them.
+const AHEAD: usize = 2;
+
 pub(super) struct Cubic {
     filter: [f32; 2 * RADIUS + 1],
+    kind: Filter,
     level: Level,
 }
 
@@ -49,10 +54,12 @@ impl Extent {
 impl Cubic {
     pub fn if_it_applies(model: &Model, level: Level) -> Option<Self> {
         let plain = model.axes.iter().all(|axis| axis.line.uniform && axis.line.smoothing.is_none());
-        // It takes the axes in an order of its own.
-        let linear = model.definition.method.is_linear();
-        (model.layout.form == Form::Packed && plain && linear && !model.definition.has_holes())
-            .then(|| Self { filter: std::array::from_fn(|tap| even_filter(RADIUS, 1)[tap] as f32), level })
+        let kind = if model.definition.method.limits_slopes() { Filter::OddLimited } else { Filter::Odd };
+        (model.layout.form == Form::Packed && plain && !model.definition.has_holes()).then(|| Self {
+            filter: std::array::from_fn(|tap| even_filter(RADIUS, 1)[tap] as f32),
+            kind,
+            level,
+        })
     }
 
     pub fn build(
@@ -67,40 +74,42 @@ impl Cubic {
         let [across, down, deep] = slots.each_ref().map(Range::len);
         let [_, row_stride, plane_stride] = model.layout.strides;
         let rows = ys.nodes.len();
-        // In vectors. The halo along x takes one, and odd pitches spread a column over the sets of a cache.
+        // In vectors. The halo along x takes one, and an odd pitch spreads a column over the sets of a cache.
         let width = across.div_ceil(LANES);
-        let row = width + 1;
-        let wide_row = 4 * width + 1;
-        let plane = (rows * row) | 1;
-        let buffer = scratch(buffer, (zs.nodes.len() + PLANES) * plane + (rows + down) * wide_row);
-        let (samples, rest) = buffer.split_at_mut(zs.nodes.len() * plane);
-        let (along_z, rest) = rest.split_at_mut(PLANES * plane);
-        let (along_x, along_y) = rest.split_at_mut(rows * wide_row);
+        let sample_row = width + 1;
+        let row = 2 * width;
+        // A plane holds rows of f and f_x, and then as many of their slopes along y.
+        let half_plane = down * row;
+        let plane = (2 * half_plane) | 1;
+        let buffer = scratch(buffer, rows * (sample_row + row) + (zs.nodes.len() + PLANES) * plane);
+        let (samples, rest) = buffer.split_at_mut(rows * sample_row);
+        let (along_x, rest) = rest.split_at_mut(rows * row);
+        let (along_z, planes) = rest.split_at_mut(PLANES * plane);
 
         let source_plane = |index: usize| model.axes[2].line.runs[0].mirrored(zs.nodes.start + index as isize);
-        let mut loaded = 0;
+        (0..AHEAD).for_each(|index| source.prefetch(xs.inside.clone(), ys.inside.clone(), source_plane(index)));
+        let mut ready = 0;
         for first in (0..deep).step_by(PLANES) {
-            let planes = PLANES.min(deep - first);
-            while loaded < first + planes + 2 * RADIUS {
-                if loaded + 1 < PLANES + 2 * RADIUS {
-                    source.prefetch(xs.inside.clone(), ys.inside.clone(), source_plane(loaded + 1));
-                }
-                self.load(source, &xs, &ys, source_plane(loaded), &mut samples[loaded * plane..][..rows * row]);
-                loaded += 1;
-            }
-            let slopes = Outputs { data: along_z, width: rows * row, pitch: plane };
-            self.differentiate(&samples[first * plane..], slopes, planes);
-            for z in first..first + planes {
-                let inputs = [&samples[(z + RADIUS) * plane..], &along_z[(z - first) * plane..]];
-                let ahead = (z + PLANES < deep).then(|| source_plane(z + PLANES + 2 * RADIUS));
-                self.along_x(inputs, along_x, width, |y| {
+            let count = PLANES.min(deep - first);
+            while ready < first + count + 2 * RADIUS {
+                self.load(source, &xs, &ys, source_plane(ready), samples);
+                let ahead = (ready + AHEAD < zs.nodes.len()).then(|| source_plane(ready + AHEAD));
+                self.along_x(samples, along_x, width, |y| {
                     if let Some(ahead) = ahead.filter(|_| y < ys.inside.len()) {
                         source.prefetch(xs.inside.clone(), ys.inside.start + y..ys.inside.start + y + 1, ahead);
                     }
                 });
-                self.differentiate(along_x, Outputs { data: along_y, width: 4 * width, pitch: wide_row }, down);
-                let out = brick[z * plane_stride..].chunks_mut(row_stride);
-                self.pack(&along_x[RADIUS * wide_row..], along_y, across, out);
+                let (values, slopes) = planes[ready * plane..].split_at_mut(half_plane);
+                values.copy_from_slice(&along_x[RADIUS * row..][..half_plane]);
+                self.differentiate(along_x, Outputs { data: slopes, width: row, pitch: row }, down);
+                ready += 1;
+            }
+            let slopes = Outputs { data: along_z, width: 2 * half_plane, pitch: plane };
+            self.differentiate(&planes[first * plane..], slopes, count);
+            for z in first..first + count {
+                let values = &planes[(z + RADIUS) * plane..][..2 * half_plane];
+                let slopes = &along_z[(z - first) * plane..][..2 * half_plane];
+                self.pack(values, slopes, across, brick[z * plane_stride..].chunks_mut(row_stride));
             }
         }
     }
@@ -126,39 +135,47 @@ impl Cubic {
     /// The slopes at some nodes, of lines that have the same pitch in `from` as in `to`.
     fn differentiate(&self, from: &[Lanes], to: Outputs, nodes: usize) {
         let from = Inputs { data: from, first: 0, pitch: to.pitch };
-        derivatives::filter(self.level, &self.filter, Symmetry::Odd, from, to, nodes);
+        derivatives::filter(self.level, &self.filter, self.kind, from, to, nodes);
     }
 
-    /// From rows of f and f_z with their halo, makes rows that hold f, f_z, f_x and f_xz for each vector of nodes.
-    fn along_x(&self, inputs: [&[Lanes]; 2], out: &mut [Lanes], width: usize, before_row: impl Fn(usize)) {
+    /// From rows of samples with their halo, makes rows that hold f and f_x for each vector of nodes.
+    fn along_x(&self, samples: &[Lanes], out: &mut [Lanes], width: usize, before_row: impl Fn(usize)) {
         let filter = self.filter;
-        dispatch!(self.level, simd => for (y, out) in out.chunks_exact_mut(4 * width + 1).enumerate() {
+        let is_limited = self.kind == Filter::OddLimited;
+        dispatch!(self.level, simd => for (y, out) in out.chunks_exact_mut(2 * width).enumerate() {
             before_row(y);
-            for (column, out) in out.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-                for (order, inputs) in inputs.into_iter().enumerate() {
-                    let near: &[f32] = bytemuck::cast_slice(&inputs[y * (width + 1) + column..][..2]);
-                    let mut slope = f32x16::splat(simd, 0.0);
-                    for tap in 1..RADIUS + 1 {
-                        let above = f32x16::from_slice(simd, &near[RADIUS + tap..][..LANES]);
-                        let below = f32x16::from_slice(simd, &near[RADIUS - tap..][..LANES]);
-                        slope = (above - below).mul_add(filter[RADIUS + tap], slope);
-                    }
-                    out[order].store(f32x16::from_slice(simd, &near[RADIUS..][..LANES]));
-                    out[2 + order].store(slope);
+            for (column, [value, out]) in out.as_chunks_mut::<2>().0.iter_mut().enumerate() {
+                let near: &[f32] = bytemuck::cast_slice(&samples[y * (width + 1) + column..][..2]);
+                let mut slope = f32x16::splat(simd, 0.0);
+                for tap in 1..RADIUS + 1 {
+                    let above = f32x16::from_slice(simd, &near[RADIUS + tap..][..LANES]);
+                    let below = f32x16::from_slice(simd, &near[RADIUS - tap..][..LANES]);
+                    slope = (above - below).mul_add(filter[RADIUS + tap], slope);
                 }
+                if is_limited {
+                    let mut around = [slope; NEIGHBOURHOOD];
+                    for (tap, sample) in around.iter_mut().enumerate() {
+                        *sample = f32x16::from_slice(simd, &near[RADIUS - NEIGHBOURHOOD / 2 + tap..][..LANES]);
+                    }
+                    slope = clip_evenly(slope, around);
+                }
+                value.store(f32x16::from_slice(simd, &near[RADIUS..][..LANES]));
+                out.store(slope);
             }
         });
     }
 
-    /// Interleaves those rows and their slopes along y, for `nodes` along x.
-    fn pack<'a>(&self, values: &[Lanes], slopes: &[Lanes], nodes: usize, out: impl Iterator<Item = &'a mut [f32]>) {
-        let pitch = 4 * nodes.div_ceil(LANES) + 1;
-        let rows = values.chunks(pitch).zip(slopes.chunks(pitch));
-        dispatch!(self.level, simd => for ((values, slopes), out) in rows.zip(out) {
-            let out = out[..8 * nodes].as_chunks_mut::<8>().0.chunks_mut(LANES);
-            for ((a, b), out) in values.as_chunks::<4>().0.iter().zip(slopes.as_chunks::<4>().0).zip(out) {
-                let low = transpose_blocks([a[0].load(simd), b[0].load(simd), a[1].load(simd), b[1].load(simd)]);
-                let high = transpose_blocks([a[2].load(simd), b[2].load(simd), a[3].load(simd), b[3].load(simd)]);
+    /// Interleaves a plane and its slopes along z, for `nodes` along x.
+    fn pack<'a>(&self, plane: &[Lanes], along_z: &[Lanes], nodes: usize, out: impl Iterator<Item = &'a mut [f32]>) {
+        let width = nodes.div_ceil(LANES);
+        // Each holds pairs of a vector of nodes and its slopes along x.
+        let (values, along_y) = plane.as_chunks::<2>().0.split_at(plane.len() / 4);
+        let (along_z, along_both) = along_z.as_chunks::<2>().0.split_at(values.len());
+        dispatch!(self.level, simd => for (y, out) in out.take(values.len() / width).enumerate() {
+            for (pair, out) in (y * width..).zip(out[..8 * nodes].as_chunks_mut::<8>().0.chunks_mut(LANES)) {
+                let [a, b, c, d] = [&values[pair], &along_y[pair], &along_z[pair], &along_both[pair]];
+                let low = transpose_blocks([a[0].load(simd), b[0].load(simd), c[0].load(simd), d[0].load(simd)]);
+                let high = transpose_blocks([a[1].load(simd), b[1].load(simd), c[1].load(simd), d[1].load(simd)]);
                 let mut partial = None;
                 let whole = match out.first_chunk_mut::<LANES>() {
                     Some(whole) => whole,

@@ -1,7 +1,7 @@
 //! A band's rows applied to many lines at once, under each [`Rule`]. Its twin is `shaders/separable/rules.wgsl`.
 
-use super::derivatives;
 use super::lines::{Inputs, Outputs};
+use super::{derivatives, limiter};
 use crate::backend::simd::Lanes;
 use crate::plan::{Passes, Rule, Stage};
 use crate::spline::Row;
@@ -20,6 +20,9 @@ pub(super) fn apply(
     inputs: Inputs,
     mut outputs: Outputs,
 ) {
+    if stage.rule == Rule::Clip {
+        return limiter::apply(level, &stage.band, rows, inputs, outputs);
+    }
     let mut folded = rows.start..rows.start;
     if let Some(regular) = &stage.regular {
         folded = regular.rows.start.clamp(rows.start, rows.end)..regular.rows.end.clamp(rows.start, rows.end);

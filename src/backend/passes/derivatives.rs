@@ -3,6 +3,7 @@
 //! They are most of the work on a whole volume. Each filter is odd or even, so mirrored inputs are first subtracted or
 //! added, and neighbouring nodes share their loads. That halves both the multiplications and the loads.
 
+use super::limiter::{NEIGHBOURHOOD, clip_evenly};
 use super::lines::{Inputs, Outputs};
 use crate::backend::simd::{LANES, opaque};
 use crate::plan::{Regular, Stage};
@@ -16,11 +17,13 @@ const AT_ONCE: usize = 4;
 /// Lines whose inputs stay in the first cache from one node to the next.
 const STRIP: usize = 8 * LANES;
 
-/// How a filter's weights on one side of its centre relate to those on the other.
-#[derive(Clone, Copy)]
-pub(in crate::backend) enum Symmetry {
+/// How a filter's weights on one side of its centre relate to those on the other, and what becomes of its sums.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::backend) enum Filter {
     Odd,
     Even,
+    /// Slopes that go through the limiter. No input is a hole.
+    OddLimited,
 }
 
 /// `rows` are among the `regular` ones of the stage.
@@ -41,8 +44,8 @@ pub(super) fn apply(
         match first % regular.values {
             0 => copy(level, from, to, nodes),
             order => {
-                let symmetry = if order % 2 == 1 { Symmetry::Odd } else { Symmetry::Even };
-                filter(level, stage.band.weights_of(row), symmetry, from, to, nodes);
+                let kind = if order % 2 == 1 { Filter::Odd } else { Filter::Even };
+                filter(level, stage.band.weights_of(row), kind, from, to, nodes);
             }
         }
     }
@@ -60,21 +63,22 @@ fn copy(level: Level, from: Inputs, to: Outputs, nodes: usize) {
 }
 
 /// Applies a filter of [`RADIUS`] inputs to either side at some `nodes`. `from` starts at the first node's first input.
-pub(in crate::backend) fn filter(
-    level: Level,
-    weights: &[f32],
-    symmetry: Symmetry,
-    from: Inputs,
-    to: Outputs,
-    nodes: usize,
-) {
+pub(in crate::backend) fn filter(level: Level, weights: &[f32], kind: Filter, from: Inputs, to: Outputs, nodes: usize) {
     let weights = weights[RADIUS..].try_into().expect("it has that radius");
     let mut work = Filtering::new(from, to, nodes);
-    match (symmetry, nodes >= AT_ONCE) {
-        (Symmetry::Odd, true) => dispatch!(level, simd => work.run::<_, true, AT_ONCE>(simd, weights)),
-        (Symmetry::Odd, false) => dispatch!(level, simd => work.run::<_, true, 1>(simd, weights)),
-        (Symmetry::Even, true) => dispatch!(level, simd => work.run::<_, false, AT_ONCE>(simd, weights)),
-        (Symmetry::Even, false) => dispatch!(level, simd => work.run::<_, false, 1>(simd, weights)),
+    macro_rules! run {
+        ($kind:expr) => {
+            match nodes {
+                AT_ONCE.. => dispatch!(level, simd => work.run::<_, AT_ONCE>(simd, weights, $kind)),
+                _ => dispatch!(level, simd => work.run::<_, 1>(simd, weights, $kind)),
+            }
+        };
+    }
+    // Each kind is compiled by itself.
+    match kind {
+        Filter::Odd => run!(Filter::Odd),
+        Filter::Even => run!(Filter::Even),
+        Filter::OddLimited => run!(Filter::OddLimited),
     }
 }
 
@@ -105,7 +109,7 @@ impl<'a> Filtering<'a> {
 
     /// `N` nodes at a time, of which there are at least so many. `weights` go from the centre up.
     #[inline(always)]
-    fn run<S: Simd, const ODD: bool, const N: usize>(&mut self, simd: S, weights: &[f32; RADIUS + 1]) {
+    fn run<S: Simd, const N: usize>(&mut self, simd: S, weights: &[f32; RADIUS + 1], kind: Filter) {
         let Self { from_pitch, to_pitch, width, nodes, .. } = *self;
         assert!(nodes >= N);
         let from = self.from.as_ptr();
@@ -120,7 +124,7 @@ impl<'a> Filtering<'a> {
                     unsafe {
                         let center = from.add((node + RADIUS) * from_pitch + column);
                         let out = to.add(node * to_pitch + column);
-                        filter_vector::<S, ODD, N>(simd, weights, center, from_pitch, out, to_pitch);
+                        filter_vector::<S, N>(simd, weights, kind, center, from_pitch, out, to_pitch);
                     }
                     column += S::f32s::LEN;
                 }
@@ -134,9 +138,10 @@ impl<'a> Filtering<'a> {
 /// # Safety
 /// A vector can be read at each of the nodes and their neighbours, and written for each node.
 #[inline(always)]
-unsafe fn filter_vector<S: Simd, const ODD: bool, const N: usize>(
+unsafe fn filter_vector<S: Simd, const N: usize>(
     simd: S,
     weights: &[f32; RADIUS + 1],
+    kind: Filter,
     center: *const f32,
     from_pitch: usize,
     to: *mut f32,
@@ -167,13 +172,23 @@ unsafe fn filter_vector<S: Simd, const ODD: bool, const N: usize>(
                 above[N - 1] = S::f32s::load_array_ref(simd, &*highest.cast());
                 let weight = S::f32s::splat(simd, weights[$tap]);
                 for index in 0..N {
-                    let pair = if ODD { above[index] - below[index] } else { above[index] + below[index] };
+                    let pair = if kind == Filter::Even { above[index] + below[index] } else { above[index] - below[index] };
                     sums[index] = pair.mul_add(weight, sums[index]);
                 }
             )+};
         }
         const { assert!(RADIUS == 8) };
         widen!(1 2 3 4 5 6 7 8);
+        if kind == Filter::OddLimited {
+            let first = opaque(center.sub(NEIGHBOURHOOD / 2 * from_pitch));
+            for (index, sum) in sums.iter_mut().enumerate() {
+                let mut samples = [*sum; NEIGHBOURHOOD];
+                for (tap, sample) in samples.iter_mut().enumerate() {
+                    *sample = S::f32s::load_array_ref(simd, &*first.add((index + tap) * from_pitch).cast());
+                }
+                *sum = clip_evenly(*sum, samples);
+            }
+        }
         for (index, sum) in sums.iter().enumerate() {
             sum.store_array(&mut *to.add(index * to_pitch).cast());
         }

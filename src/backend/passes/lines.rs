@@ -11,7 +11,13 @@ pub(in crate::backend) struct Inputs<'a> {
     pub pitch: usize,
 }
 
-impl Inputs<'_> {
+impl<'a> Inputs<'a> {
+    /// The first `width` vectors of lines at one input.
+    #[inline(always)]
+    pub fn row(&self, input: usize, width: usize) -> &'a [Lanes] {
+        &self.data[(input - self.first) * self.pitch..][..width]
+    }
+
     #[inline(always)]
     pub fn at<S: Simd>(&self, simd: S, input: usize, column: usize) -> f32x16<S> {
         self.data[(input - self.first) * self.pitch + column].load(simd)

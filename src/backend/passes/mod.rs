@@ -4,9 +4,12 @@
 mod bands;
 pub(super) mod derivatives;
 mod direct;
+pub(super) mod limiter;
 mod lines;
+mod rounds;
 mod tiler;
 
 pub(super) use direct::is_short;
 pub(super) use lines::{Inputs, Outputs};
-pub(super) use tiler::{Tile, TilePart, Tiler};
+pub(super) use rounds::Rounds;
+pub(super) use tiler::{Planes, Tile, TilePart, Tiler};

@@ -21,6 +21,25 @@ const NARROW: usize = 8;
 /// Vectors of outputs along x that are transposed back at once, before they leave the first cache.
 const TRANSPOSED_AT_ONCE: usize = 4;
 
+/// What a tile is made from.
+pub(in crate::backend) trait Planes {
+    /// Copies rows of the plane `z`. Each takes `pitch` elements of `out`.
+    fn load(&self, level: Level, xs: Range<usize>, ys: Range<usize>, z: usize, out: &mut [Lanes], pitch: usize);
+
+    /// Hears which rows will be loaded next.
+    fn prefetch(&self, _xs: Range<usize>, _ys: Range<usize>, _z: usize) {}
+}
+
+impl Planes for Source<'_> {
+    fn load(&self, level: Level, xs: Range<usize>, ys: Range<usize>, z: usize, out: &mut [Lanes], pitch: usize) {
+        Source::load(self, level, xs, ys, z, out, pitch);
+    }
+
+    fn prefetch(&self, xs: Range<usize>, ys: Range<usize>, z: usize) {
+        Source::prefetch(self, xs, ys, z);
+    }
+}
+
 /// One thread's buffers. Those in pairs take turns as a stage's input and output.
 #[derive(Default)]
 pub(in crate::backend) struct Tiler {
@@ -61,11 +80,16 @@ fn pitch_of(width: usize) -> usize {
 }
 
 impl Tiler {
+    /// Vectors from one finished row of `len` outputs to the next.
+    pub fn pitch_for(len: usize) -> usize {
+        pitch_of(len.div_ceil(LANES))
+    }
+
     /// If nothing is done along z, `outputs` has one plane.
     pub fn start<'a>(
         &'a mut self,
         level: Level,
-        source: &Source,
+        source: &dyn Planes,
         passes: &'a Passes,
         outputs: [Range<usize>; 3],
     ) -> Tile<'a> {
@@ -111,7 +135,7 @@ impl Tiler {
     fn along_x(
         &mut self,
         level: Level,
-        source: &Source,
+        source: &dyn Planes,
         passes: &Passes,
         xs: &[Range<usize>],
         ys: Range<usize>,

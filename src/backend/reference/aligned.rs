@@ -1,7 +1,9 @@
 //! Aligned plans: the whole image, one axis after another.
+//!
+//! A method that is not linear gets all its nodal values first, in the order of the image's axes, and then its weights.
 
 use super::lines::{LineArray, View, around_holes, nodal_values};
-use super::weights::{Spot, quadratic};
+use super::weights::{Spot, Weights, quadratic};
 use crate::backend::Task;
 use crate::backend::sink::Span;
 use crate::backend::source::Source;
@@ -9,7 +11,15 @@ use crate::base::Result;
 use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
 use crate::spline::{Footprint, Line, TIE, lowpass};
 
-type Change<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>;
+type LineFunction<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>;
+
+/// What becomes of each line along one of the output's axes.
+struct Change<'a> {
+    axis: usize,
+    /// Of the line that it makes.
+    len: usize,
+    apply: LineFunction<'a>,
+}
 
 pub(super) fn run(
     task: Task,
@@ -20,17 +30,27 @@ pub(super) fn run(
     let Task { definition, plan, sink, settings } = task;
     let source = Source::new(definition, layer, axes.each_ref().map(|axis| axis.source));
     let input_size = axes.each_ref().map(|axis| definition.image.grid().size()[axis.source]);
+    let lines = [definition.line(0)?, definition.line(1)?, definition.line(2)?];
+    let mut first_changes = Vec::new();
+    let mut late_changes = Vec::new();
+    for (index, axis) in axes.iter().enumerate() {
+        let (first, late) = changes(task, index, axis, &lines[axis.source]);
+        first_changes.push(first);
+        late_changes.extend(late);
+    }
+    if !late_changes.is_empty() {
+        first_changes.sort_by_key(|change| axes[change.axis].source);
+    }
+    let count = first_changes.len() + late_changes.len();
     let meets_image = axes.iter().all(|axis| !axis.inside.is_empty());
     let mut array: Option<LineArray> = None;
-    for (index, axis) in axes.iter().enumerate().filter(|_| meets_image) {
-        let line = definition.line(axis.source)?;
+    for (done, change) in first_changes.into_iter().chain(late_changes).enumerate().filter(|_| meets_image) {
         let input = View {
             size: array.as_ref().map_or(input_size, |array| array.size),
             at: &|at| array.as_ref().map_or_else(|| source.value(at), |array| array.at(at)),
         };
-        let tick = &mut |_| progress(index as f64 / 3.0);
-        let change = change(task, axis, &line);
-        array = Some(LineArray::along(index, input, axis.inside.len(), settings.threads, tick, change)?);
+        let tick = &mut |_| progress(done as f64 / count as f64);
+        array = Some(LineArray::along(change.axis, input, change.len, settings.threads, tick, change.apply)?);
     }
     // SAFETY: this is the only writer.
     let mut writer = unsafe { sink.writer(layer) };
@@ -47,36 +67,45 @@ pub(super) fn run(
     Ok(())
 }
 
-/// What becomes of a line of samples.
-fn change<'a>(task: Task<'a>, axis: &'a AlignedAxis, line: &'a Line) -> Change<'a> {
-    let encoding = task.sink.encoding;
+/// The changes along one axis: from the samples, and then for a spline that is not linear from its nodal values.
+fn changes<'a>(
+    task: Task<'a>,
+    index: usize,
+    axis: &'a AlignedAxis,
+    line: &'a Line,
+) -> (Change<'a>, Option<Change<'a>>) {
+    let Task { definition, sink, .. } = task;
+    let encoding = sink.encoding;
+    let to_outputs = |apply: LineFunction<'a>| Change { axis: index, len: axis.inside.len(), apply };
+    let nodal = move |samples: &[f64]| nodal_values(definition.method, line, samples);
     // Beside padding, the nearest sample stands in for the spline.
     let or_own = move |value: f64, own: f64| if value.is_nan() && encoding.padding.is_some() { own } else { value };
-    match &axis.mode {
+    let apply: LineFunction = match &axis.mode {
         Mode::Copy(nodes) => Box::new(|samples| nodes.iter().map(|&node| samples[node]).collect()),
         Mode::Lowpass { positions, width } => {
-            let band = lowpass(&task.definition.nodes(axis.source), task.definition.edge, *width, positions);
+            let band = lowpass(&definition.nodes(axis.source), definition.edge, *width, positions);
             Box::new(move |samples| around_holes(samples, &band.rows, |samples| band.apply(samples)))
         }
         Mode::Interpolate(positions) => {
             let windows: Vec<_> =
                 positions.iter().map(|&x| Spot::new(line, x, 0)).map(|spot| (spot.weights(), spot.own())).collect();
-            Box::new(move |samples| {
-                let values = nodal_values(line, samples);
-                windows
-                    .iter()
-                    .map(|(weights, own)| {
-                        or_own(weights.iter().map(|&(at, weight)| weight * values[at]).sum(), values[*own])
-                    })
-                    .collect()
-            })
+            let weigh = move |values: &[f64]| {
+                let sum = |weights: &Weights| weights.iter().map(|&(at, weight)| weight * values[at]).sum();
+                Vec::from_iter(windows.iter().map(|(weights, own)| or_own(sum(weights), values[*own])))
+            };
+            if !definition.method.is_linear() {
+                let to_nodal = Change { axis: index, len: line.explicit.rows.len(), apply: Box::new(nodal) };
+                return (to_nodal, Some(to_outputs(Box::new(weigh))));
+            }
+            Box::new(move |samples| weigh(&nodal(samples)))
         }
         Mode::Mean(voxels) => Box::new(move |samples| {
-            let values = nodal_values(line, samples);
+            let values = nodal(samples);
             let own = |voxel: Footprint| samples[line.piece_of((voxel.from + voxel.to) / 2.0)];
             voxels.iter().map(|&voxel| or_own(mean(line, &values, voxel, &encoding), own(voxel))).collect()
         }),
-    }
+    };
+    (to_outputs(apply), None)
 }
 
 /// The histospline's mean over a voxel. What lies outside the image is fill.

@@ -2,7 +2,7 @@
 
 use crate::base::parallel::{self, lock};
 use crate::base::{Result, memory};
-use crate::spline::{Line, Row};
+use crate::spline::{Edge, Line, Method, Row, Run, Scheme};
 use std::sync::Mutex;
 
 /// Lines that a thread takes at a time.
@@ -70,8 +70,34 @@ impl LineArray {
     }
 }
 
-pub(super) fn nodal_values(line: &Line, samples: &[f64]) -> Vec<f64> {
-    around_holes(samples, &line.explicit.rows, |samples| line.nodal_values(samples))
+pub(super) fn nodal_values(method: Method, line: &Line, samples: &[f64]) -> Vec<f64> {
+    let mut values = around_holes(samples, &line.explicit.rows, |samples| line.nodal_values(samples));
+    if method.limits_slopes() && line.scheme != Scheme::CONSTANT {
+        let slots = values.as_chunks_mut().0;
+        line.runs.iter().for_each(|run| limit_slopes(run, &mut slots[run.first_slot..]));
+    }
+    values
+}
+
+/// Clips each slope to twice the variation over two steps on its quieter side. `slots` hold a sample and its slope,
+/// from the ghost before the run on.
+fn limit_slopes(run: &Run, slots: &mut [[f64; 2]]) {
+    let count = run.nodes.len() as isize;
+    for node in -1..=count {
+        let sample = |node: isize| slots[1 + run.mirrored(node)][0];
+        let variation = |from: isize| {
+            let rise = sample(from + 1) - sample(from);
+            if rise.is_nan() { 0.0 } else { rise.abs() / (run.position(from + 1) - run.position(from)) }
+        };
+        let side = |from: isize| {
+            let is_cut_short =
+                from < 0 && run.ends[0] != Edge::Mirror || from + 2 >= count && run.ends[1] != Edge::Mirror;
+            if is_cut_short { f64::INFINITY } else { variation(from) + variation(from + 1) }
+        };
+        let bound = 2.0 * side(node - 2).min(side(node));
+        let slope = &mut slots[(1 + node) as usize][1];
+        *slope = slope.clamp(-bound, bound);
+    }
 }
 
 /// Applies a filter to each stretch of good samples as if its end values went on for ever. A row gets the result of

@@ -44,7 +44,7 @@ impl Strip {
         let kept = starts.start * scheme.values()..(starts.end - 1 + scheme.window()) * scheme.values();
         let nodal = |axis: usize, samples: &[f64]| match definition.method.is_exact() {
             true => lines[axis].explicit.rows.iter().map(|row| samples[row.home as usize]).collect(),
-            false => nodal_values(&lines[axis], samples),
+            false => nodal_values(definition.method, &lines[axis], samples),
         };
         let samples = View { size: definition.image.grid().size(), at: &|at| source.value(at) };
         let along_x = |samples: &[f64]| nodal(0, samples)[kept.clone()].to_vec();

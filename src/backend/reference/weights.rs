@@ -58,9 +58,15 @@ impl<'a> Spot<'a> {
                 return through(&Vec::from_iter(piece.window.clone().map(|node| run.position(node))), values);
             }
             Scheme::Quadratic { means } => quadratic(run, piece.node, means, x, order).to_vec(),
-            Scheme::Bspline { degree } => (piece.node - degree as isize..=piece.node)
-                .map(|knot| bspline(run, piece.node, knot, degree, x, order))
-                .collect(),
+            Scheme::Bspline { degree, omoms } => {
+                let knots = |index: isize| run.knot(index, degree);
+                let spline = |first: isize, order: usize| bspline(&knots, piece.node, first, degree, x, order);
+                let kernel = |first: isize| match omoms {
+                    true => spline(first, order) + run.shortest_step.powi(2) / 42.0 * spline(first, order + 2),
+                    false => spline(first, order),
+                };
+                (piece.node - degree as isize..=piece.node).map(kernel).collect()
+            }
         };
         (self.first()..).zip(consecutive).collect()
     }
@@ -82,12 +88,12 @@ pub(super) fn quadratic(run: &Run, node: isize, means: bool, x: f64, order: usiz
 }
 
 /// The Cox–de Boor recursion for the B-spline that starts at `knot`, on the interval that starts at `interval`.
-fn bspline(run: &Run, interval: isize, knot: isize, degree: usize, x: f64, order: usize) -> f64 {
+fn bspline(knots: &dyn Fn(isize) -> f64, interval: isize, knot: isize, degree: usize, x: f64, order: usize) -> f64 {
     if degree == 0 || !(knot..=knot + degree as isize).contains(&interval) {
         return f64::from(knot == interval && order == 0);
     }
-    let [a, b, c, d] = [0, degree as isize, 1, degree as isize + 1].map(|offset| run.position(knot + offset));
-    let lower = |knot: isize| bspline(run, interval, knot, degree - 1, x, order.saturating_sub(1));
+    let [a, b, c, d] = [0, degree as isize, 1, degree as isize + 1].map(|offset| knots(knot + offset));
+    let lower = |knot: isize| bspline(knots, interval, knot, degree - 1, x, order.saturating_sub(1));
     match order {
         0 => (x - a) / (b - a) * lower(knot) + (d - x) / (d - c) * lower(knot + 1),
         _ => degree as f64 * (lower(knot) / (b - a) - lower(knot + 1) / (d - c)),

@@ -4,6 +4,7 @@ mod filtering;
 mod geometry;
 mod grids;
 mod large;
+mod limited;
 mod properties;
 mod quality;
 mod refusals;

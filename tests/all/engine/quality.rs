@@ -53,7 +53,9 @@ fn fifteen_turns_and_decimation() {
             .map(|at| (at + 95.5).clamp(0.0, 191.0))
     });
     let turn = Sample::new(Vec::from_iter(turned)).index(true);
-    for (method, floor) in [(Method::Hermite3, 50.5), (Method::Hermite5, 54.5)] {
+    let floors =
+        [(Method::Hermite3, 50.5), (Method::Hermite3Limited, 50.3), (Method::Omoms3, 51.5), (Method::Hermite5, 54.5)];
+    for (method, floor) in floors {
         for backend in backends().into_iter().filter(|backend| *backend != Backend::Reference) {
             let rotation = mean_psnr(&crops, |crop| {
                 (0..15).fold(crop.to_vec(), |last, _| {
@@ -101,4 +103,34 @@ fn the_histospline_restores_means_a_decibel_better() {
         });
         assert!(histospline >= bspline + 1.0, "{backend}: {histospline} dB against {bspline} dB");
     }
+}
+
+#[test]
+fn the_limiter_keeps_flat_tissue_flat_between_thick_slices() {
+    /// Thin slices in a thick one, and those on each side over which flat tissue varies by less than `FLAT` HU.
+    const THIN: usize = 4;
+    const FLAT: f64 = 120.0;
+    let Some(corpus) = corpus() else { return };
+    let image = osculate::read(corpus.join("quality/vol_ct_chest.nii.gz")).unwrap();
+    let [width, height, depth] = image.grid().size();
+    let plane = width * height;
+    let thick = depth / THIN;
+    let truth = &values(&image)[..thick * THIN * plane];
+    let column = |first: usize, count: usize| truth[first..].iter().copied().step_by(plane).take(count);
+    let mean = |voxel: usize| column(voxel / plane * THIN * plane + voxel % plane, THIN).sum::<f64>() / THIN as f64;
+    let means = Vec::from_iter((0..thick * plane).map(|voxel| mean(voxel) as f32));
+    let means = Image::new(Grid::new(&[width, height, thick]).unwrap(), means).unwrap();
+    let is_flat = |voxel: &usize| {
+        let near = || column(voxel - THIN * plane, 2 * THIN + 1);
+        near().fold(f64::MIN, f64::max) - near().fold(f64::MAX, f64::min) < FLAT
+    };
+    let flat = Vec::from_iter((THIN * plane..truth.len() - THIN * plane).filter(is_flat));
+
+    let [free, limited] = [Method::Hermite3, Method::Hermite3Limited].map(|method| {
+        let spline = Spline::new(means.clone(), &Options::new().method(method).backend(Backend::Cpu)).unwrap();
+        let restored = values(&spline.resample(&Resample::new().scale([1.0, 1.0, THIN as f64])).unwrap());
+        let mut errors = Vec::from_iter(flat.iter().map(|&voxel| (restored[voxel] - truth[voxel]).abs()));
+        *errors.select_nth_unstable_by(flat.len() * 999 / 1000, f64::total_cmp).1
+    });
+    assert!(free > 120.0 && limited <= 95.0, "{free} HU without the limiter and {limited} HU with it");
 }

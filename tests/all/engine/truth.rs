@@ -37,9 +37,12 @@ fn slices_and_upscales_match_the_field() {
         for (name, bound) in [
             ("linear", 10.0),
             ("hermite3", 0.3),
+            ("hermite3-limited", 0.3),
             ("hermite5", 0.3),
             ("biquadratic", 0.5),
             ("bspline3", 0.1),
+            ("bspline4", 0.1),
+            ("omoms3", 0.1),
             ("reduced:3", 0.3),
         ] {
             for (backend, spline) in splines(&image, Options::new().method(name.parse::<Method>().unwrap())) {
@@ -68,6 +71,7 @@ fn extrapolation_reproduces_a_quadratic_out_to_the_faces() {
         let image = sampled(grid.clone(), quadratic);
         for name in [
             "hermite3",
+            "hermite3-limited",
             "hermite5",
             "hermite:3x1",
             "hermite:4x1",
@@ -75,7 +79,9 @@ fn extrapolation_reproduces_a_quadratic_out_to_the_faces() {
             "hermite:2x4",
             "biquadratic",
             "bspline3",
+            "bspline4",
             "bspline5",
+            "omoms3",
             "reduced:2",
             "reduced:3",
             "reduced:4",
@@ -91,6 +97,28 @@ fn extrapolation_reproduces_a_quadratic_out_to_the_faces() {
                     assert!(error < tolerance(&image, DType::F32), "{name} on {backend}, {}: {error}", grid.geometry());
                 }
             }
+        }
+    }
+}
+
+#[test]
+fn the_omoms_and_the_quartic_are_their_published_kernels() {
+    let omoms: fn(f64) -> f64 = |x| match x.abs() {
+        x @ ..1.0 => x.powi(3) / 2.0 - x * x + x / 14.0 + 13.0 / 21.0,
+        x @ ..2.0 => -x.powi(3) / 6.0 + x * x - 85.0 / 42.0 * x + 29.0 / 21.0,
+        _ => 0.0,
+    };
+    let quartic: fn(f64) -> f64 = |x| {
+        let power = |shift: f64| (shift - x.abs()).max(0.0).powi(4);
+        (power(2.5) - 5.0 * power(1.5) + 10.0 * power(0.5)) / 24.0
+    };
+    for (method, kernel) in [(Method::Omoms3, omoms), (Method::Bspline4, quartic)] {
+        // A kernel lies in its own space, so its samples give it back.
+        let field = |[x, y, _]: [f64; 3]| kernel(x - 6.0) * kernel(y - 4.0);
+        for (backend, spline) in splines(&sampled(Grid::new(&[12, 10]).unwrap(), field), Options::new().method(method))
+        {
+            let output = spline.resample(&Resample::new().scale([3.3])).unwrap();
+            assert_close(output.samples(), &values(&sampled(output.grid().clone(), field)), 1e-6, (method, backend));
         }
     }
 }

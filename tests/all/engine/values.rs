@@ -157,7 +157,8 @@ fn a_hole_spoils_only_the_windows_that_hold_it() {
         let reach = match method.to_string().as_str() {
             "nearest" | "biquadratic" | "histospline" => 0.5,
             "hermite:3x2" => 1.5,
-            "hermite:4x1" | "bspline3" => 2.001,
+            "hermite:4x1" | "bspline3" | "omoms3" => 2.001,
+            "bspline4" => 2.501,
             "bspline5" => 3.001,
             _ => 1.0,
         };

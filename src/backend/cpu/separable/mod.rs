@@ -2,7 +2,7 @@
 
 use crate::backend::Task;
 use crate::backend::outside::fill_outside;
-use crate::backend::passes::{self, Tile, TilePart, Tiler};
+use crate::backend::passes::{self, Planes, Rounds, Tile, TilePart, Tiler};
 use crate::backend::simd::{LANES, Lanes, NonTemporal, scratch};
 use crate::backend::sink::{Span, Writer};
 use crate::backend::source::Source;
@@ -53,12 +53,21 @@ pub(super) fn run(
     };
     let size = aligned.each_ref().map(|axis| axis.inside.len());
     let tiling = Tiling::new(size, passes.tile(size, room));
-    let kernel = Separable::new(task, aligned, passes);
-    task.for_each(tiling.count(), progress, Buffers::default, |buffers, layer, index| {
-        let source = Source::new(task.definition, layer, aligned.each_ref().map(|axis| axis.source));
+    let rounds = Rounds::of(passes);
+    let kernel = Separable::new(task, aligned, rounds.as_ref().map_or(passes, |rounds| &rounds.weights));
+    let start = || (Buffers::default(), Vec::new());
+    task.for_each(tiling.count(), progress, start, |(buffers, nodal_values), layer, index| {
+        let voxels = tiling.tile(index);
+        let source: &dyn Planes = match &rounds {
+            Some(rounds) => {
+                let samples = Source::new(task.definition, layer, [0, 1, 2]);
+                &rounds.nodal_tile(settings.simd.level, &samples, &voxels, &mut buffers.tiler, nodal_values)
+            }
+            None => &Source::new(task.definition, layer, aligned.each_ref().map(|axis| axis.source)),
+        };
         // SAFETY: tiles do not overlap, and each goes to one call.
         let writer = unsafe { task.sink.writer(layer) };
-        kernel.tile(buffers, &source, tiling.tile(index), writer);
+        kernel.tile(buffers, source, voxels, writer);
         Ok(())
     })
 }
@@ -103,7 +112,7 @@ impl<'a> Separable<'a> {
         Self { task, passes, origin: aligned.each_ref().map(|axis| axis.inside.start), direct_store }
     }
 
-    fn tile(&self, buffers: &mut Buffers, source: &Source, [xs, ys, zs]: [Range<usize>; 3], mut writer: Writer) {
+    fn tile(&self, buffers: &mut Buffers, source: &dyn Planes, [xs, ys, zs]: [Range<usize>; 3], mut writer: Writer) {
         let level = self.task.settings.simd.level;
         let skips_caches = self.task.sink.outgrows_caches() && xs.len() >= SHORTEST_NON_TEMPORAL;
         // SAFETY: each voxel of the tile is stored once and never read, and this is dropped before the writer is.

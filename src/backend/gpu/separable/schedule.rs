@@ -67,18 +67,17 @@ struct Cost {
     bytes: f64,
 }
 
-fn cost(order: [usize; 3], divisions: [&Division; 3]) -> Cost {
+/// `stages` are a [sequence](Passes::sequence).
+fn cost(stages: &[(usize, usize)], divisions: [&Division; 3]) -> Cost {
     let mut current = divisions.map(|division| division.levels[0]);
     let mut work = 0.0;
     let mut bytes = divisions.iter().map(|division| division.table_bytes as f64).sum::<f64>();
-    for axis in order {
-        for &level in &divisions[axis].levels[1..] {
-            current[axis] = level;
-            let values: f64 = current.iter().map(|level| level.total as f64).product();
-            work += values * (level.multiplications as f64 / level.total as f64 + STORE);
-            bytes =
-                bytes.max(size_of::<f32>() as f64 * current.iter().map(|level| level.longest as f64).product::<f64>());
-        }
+    for &(axis, stage) in stages {
+        let level = divisions[axis].levels[stage + 1];
+        current[axis] = level;
+        let values: f64 = current.iter().map(|level| level.total as f64).product();
+        work += values * (level.multiplications as f64 / level.total as f64 + STORE);
+        bytes = bytes.max(size_of::<f32>() as f64 * current.iter().map(|level| level.longest as f64).product::<f64>());
     }
     work += ROW * divisions[0].tiles as f64 * current[1].total as f64 * current[2].total as f64;
     Cost { work, bytes }
@@ -92,17 +91,18 @@ impl Schedule {
 
         // Plain sums can be taken in any order, and axes that shrink had better come first.
         let commutes = !holes && passes.axes.iter().flat_map(|pass| &pass.stages).all(|stage| stage.rule == Rule::Sum);
-        let work_of = |order: &[usize; 3]| cost(*order, divisions.each_ref()).work;
+        let work_of = |order: &[usize; 3]| cost(&passes.sequence(*order), divisions.each_ref()).work;
         let cheapest = ORDERS.into_iter().min_by(|a, b| work_of(a).total_cmp(&work_of(b)));
         let order = cheapest.filter(|_| commutes).unwrap_or(ORDERS[0]);
         let least_work = work_of(&order);
+        let stages = passes.sequence(order);
 
         let mut halves = [0, 1, 2].map(|axis| divide(axis, size[axis].div_ceil(2)));
         loop {
-            let now = cost(order, divisions.each_ref());
+            let now = cost(&stages, divisions.each_ref());
             let halving = |halved: usize| {
                 let chosen = [0, 1, 2].map(|axis| if axis == halved { &halves[axis] } else { &divisions[axis] });
-                (halved, cost(order, chosen))
+                (halved, cost(&stages, chosen))
             };
             let helps = |(_, then): &(usize, Cost)| {
                 now.bytes > scratch as f64 && then.bytes < 0.9 * now.bytes && then.work < MOST_WASTE * least_work

@@ -123,9 +123,7 @@ impl Program {
             .map(|axis| Vec::from_iter(outputs[axis].iter().map(|range| passes.axes[axis].ranges(range.clone()))));
         let longest =
             |axis: usize, level: usize| ranges[axis].iter().map(|levels| levels[level].len()).max().unwrap_or(0);
-        let stages = Vec::from_iter(
-            order.into_iter().flat_map(|axis| (0..passes.axes[axis].stages.len()).map(move |level| (axis, level))),
-        );
+        let stages = passes.sequence(order);
 
         let mut table = Vec::new();
         let mut steps = Vec::new();

@@ -43,6 +43,7 @@ fn only_stored_samples_and_tables_go_up() {
     let padded = even.with_samples(Samples::from(padded).convert(DType::I16).unwrap());
     let cases = [
         (even.to_dtype(DType::U8).unwrap(), Method::Hermite3),
+        (even.to_dtype(DType::I16).unwrap(), Method::Hermite3Limited),
         (even.to_dtype(DType::I16).unwrap(), Method::Hermite5),
         (even.to_dtype(DType::U16).unwrap(), Method::Biquadratic),
         (noise_on(uneven(&[96, 96, 96], 9.0), 1), Method::Bspline3),
