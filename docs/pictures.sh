@@ -18,7 +18,7 @@ row() {
 }
 
 run demo --out . >/dev/null
-for name in upscale oblique; do convert "$name.png" -strip "$assets/$name.png"; done
+for name in upscale oblique halo; do convert "$name.png" -strip "$assets/$name.png"; done
 
 run slice phantom.nii.gz axial.nii --plane axial --point 0,4,13 --size 384,448 --spacing 0.5
 run resample axial.nii 1.nii --scale 0.0625 --no-antialias

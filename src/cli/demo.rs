@@ -1,4 +1,4 @@
-//! `demo`: linear, Hermite and the truth, side by side on the phantom.
+//! `demo`: linear, Hermite and the truth, side by side on the phantom, and a sharp edge with and without the limiter.
 
 use super::arguments::Demo;
 use super::{Console, compare};
@@ -23,6 +23,7 @@ pub(super) fn run(arguments: &Demo, console: Console) -> Result<()> {
     let wrote = [
         show("upscale", &slice, &Resample::new().scale([9.0]), arguments, console)?,
         show("oblique", &volume, &oblique, arguments, console)?,
+        show_halo(&volume, arguments)?,
     ];
     let path = arguments.out.join("phantom.nii.gz");
     crate::format::write(&volume, &path)?;
@@ -39,7 +40,9 @@ fn show(
     arguments: &Demo,
     console: Console,
 ) -> Result<String> {
-    let (mut panels, mut truth, mut place) = (Vec::new(), None, String::new());
+    let mut panels = Vec::new();
+    let mut truth = None;
+    let mut place = String::new();
     for method in [Method::Linear, Method::Hermite3] {
         let spline = Spline::new(input.clone(), &Options::new().method(method).backend(arguments.backend))?;
         let started = Instant::now();
@@ -66,9 +69,26 @@ fn show(
     Ok(format!("wrote {}: linear, hermite3 and the truth, on {place}", path.display()))
 }
 
+/// Writes the picture of air and bone beside flat tissue, upscaled from coarse pixels. It returns the line that says so.
+fn show_halo(volume: &Image, arguments: &Demo) -> Result<String> {
+    let view = Slice::new().plane(Plane::Axial).point([0.0, -58.0, -50.0]).size([40, 32]).spacing(2.8);
+    let coarse = phantom::sampled(Spline::new(volume.clone(), &Options::new())?.slice(&view)?.grid())?;
+    let mut panels = Vec::new();
+    for method in [Method::Hermite3, Method::Hermite3Limited] {
+        let spline = Spline::new(coarse.clone(), &Options::new().method(method).backend(arguments.backend))?;
+        panels.push((method.to_string(), spline.resample(&Resample::new().scale([11.0]))?));
+    }
+    panels.push(("truth".to_owned(), phantom::sampled(panels[0].1.grid())?));
+    let path = arguments.out.join("halo.png");
+    crate::format::write(&side_by_side(&panels)?, &path)?;
+    Ok(format!("wrote {}: hermite3 rings beside sharp edges, and hermite3-limited does not", path.display()))
+}
+
 /// The captions' letters, in seven rows of five dots.
-const LETTERS: [(char, [u8; 7]); 11] = [
+const LETTERS: [(char, [u8; 7]); 13] = [
+    ('-', [0, 0, 0, 14, 0, 0, 0]),
     ('a', [0, 0, 14, 1, 15, 17, 15]),
+    ('d', [1, 1, 13, 19, 17, 17, 15]),
     ('e', [0, 0, 14, 17, 31, 16, 14]),
     ('h', [16, 16, 22, 25, 17, 17, 17]),
     ('i', [4, 0, 12, 4, 4, 4, 14]),
@@ -90,7 +110,8 @@ fn side_by_side(panels: &[(String, Image)]) -> Result<Image> {
     let pitch = panels.len() * (width + GAP) - GAP;
     let mut pixels = vec![32u8; pitch * (BANNER + height)];
     for (index, (caption, image)) in panels.iter().enumerate() {
-        let (left, picture) = (index * (width + GAP), image.windowed(image.window())?);
+        let left = index * (width + GAP);
+        let picture = image.windowed(image.window())?;
         for (y, row) in picture.samples().as_bytes().chunks(width).enumerate() {
             pixels[(BANNER + y) * pitch + left..][..width].copy_from_slice(row);
         }

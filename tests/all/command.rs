@@ -179,7 +179,7 @@ fn the_demo_shows_hermite_beating_linear() {
     );
     assert!(errors.len() == 4 && errors[1] < errors[0] / 2.0 && errors[3] < errors[2] / 2.0, "{printed}");
     assert!(
-        ["upscale.png", "oblique.png"]
+        ["upscale.png", "oblique.png", "halo.png"]
             .iter()
             .all(|name| read(&folder.path().join("pictures"), name).grid().size()[0] > 1200)
     );
