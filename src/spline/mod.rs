@@ -31,6 +31,6 @@ pub(crate) use line::{Line, Piece};
 pub(crate) use lowpass::{RADIUS as LOWPASS_RADIUS, lowpass};
 pub(crate) use method::{DIAGONAL_MARGIN, LABEL_MARGIN, METHODS};
 pub(crate) use model::{Definition, Model, Supplied};
-pub(crate) use patch::Term;
+pub(crate) use patch::{Term, kept_index, reduced_polynomial};
 pub(crate) use run::{Run, TIE};
 pub(crate) use scheme::Scheme;

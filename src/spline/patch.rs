@@ -138,16 +138,25 @@ impl Term {
     }
 }
 
-/// The derivative orders that a node keeps for a method whose total order is below `values`. In 2-D they come in
-/// Salzer's order.
+/// The derivative orders that a node keeps for a method whose total order is below `values`. Those of a 2-D image
+/// come first, in Salzer's order.
 pub(super) fn kept_orders(values: usize, flat: bool) -> Vec<[usize; 3]> {
     let mut orders = Vec::new();
-    for total in 0..values {
-        for z in 0..=if flat { 0 } else { total } {
-            orders.extend((0..=total - z).map(|y| [total - z - y, y, z]));
+    for z in 0..if flat { 1 } else { values } {
+        for in_plane in 0..values - z {
+            orders.extend((0..=in_plane).map(|y| [in_plane - y, y, z]));
         }
     }
     orders
+}
+
+/// The place of an order among the [`kept_orders`].
+pub(crate) const fn kept_index(values: usize, [x, y, z]: [usize; 3]) -> usize {
+    /// The orders in 3-D whose total is below `bound`.
+    const fn count(bound: usize) -> usize {
+        bound * (bound + 1) * (bound + 2) / 6
+    }
+    count(values) - count(values - z) + (x + y) * (x + y + 1) / 2 + y
 }
 
 /// The terms of `reduced:K` or `triangle`, sorted by corner, value and half.

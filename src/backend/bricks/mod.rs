@@ -6,7 +6,7 @@ use super::passes::{TilePart, Tiler};
 use super::simd::{LANES, Lanes, scratch, to_blocks, transpose_blocks};
 use super::source::Source;
 use crate::plan::Passes;
-use crate::spline::{Form, Model};
+use crate::spline::{Form, Model, kept_index};
 use cubic::Cubic;
 use fearless_simd::{Level, dispatch, prelude::*};
 use std::ops::Range;
@@ -125,10 +125,16 @@ impl Builder {
             let [row_stride, plane_stride] = layout.tap_strides;
             return brick[j * row_stride + k * plane_stride..][..row.len()].copy_from_slice(row);
         }
-        for order in 0..layout.values[0] {
-            let Some(first) = layout.offset([order, j, k]) else { break };
-            let values = row[order..].iter().step_by(layout.values[0]);
-            brick[first..].iter_mut().step_by(layout.strides[0]).zip(values).for_each(|(to, from)| *to = *from);
+        let [values, y_values, z_values] = layout.values;
+        let [node_stride, row_stride, plane_stride] = layout.strides;
+        let y_order = j % y_values;
+        let z_order = k % z_values;
+        let nodes = &mut brick[j / y_values * row_stride + k / z_values * plane_stride..];
+        for x_order in 0..values.saturating_sub(y_order + z_order) {
+            let kept = kept_index(values, [x_order, y_order, z_order]);
+            for (to, from) in nodes.chunks_exact_mut(node_stride).zip(row.chunks_exact(values)) {
+                to[kept] = from[x_order];
+            }
         }
     }
 

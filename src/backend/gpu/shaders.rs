@@ -4,7 +4,7 @@ use super::params::Fixed;
 use super::store::STORE_WIDTH;
 use crate::image::DType;
 use crate::plan::{Combine, OUTSIDE_F64, Rule};
-use crate::spline::{DIAGONAL_MARGIN, Form, LABEL_MARGIN, Model, TIE};
+use crate::spline::{DIAGONAL_MARGIN, Form, LABEL_MARGIN, Method, Model, TIE};
 use std::fmt::Write;
 
 macro_rules! wgsl {
@@ -116,6 +116,7 @@ pub(super) struct Shape {
 enum Contraction {
     Packed,
     Rows,
+    Reduced,
     Corners,
     Exact,
 }
@@ -125,6 +126,7 @@ impl Shape {
         let contraction = match &model.layout.form {
             _ if model.definition.method.is_exact() => Contraction::Exact,
             Form::Packed if !holes => Contraction::Packed,
+            Form::Corners(_) if matches!(model.definition.method, Method::Reduced(_)) => Contraction::Reduced,
             Form::Corners(_) => Contraction::Corners,
             _ => Contraction::Rows,
         };
@@ -262,6 +264,7 @@ impl ScatterShader {
         let contraction = match self.shape.contraction {
             Contraction::Packed => wgsl!("scattered/packed"),
             Contraction::Rows => wgsl!("scattered/rows"),
+            Contraction::Reduced => wgsl!("scattered/reduced"),
             Contraction::Corners => wgsl!("scattered/corners"),
             Contraction::Exact => wgsl!("scattered/exact"),
         };

@@ -10,7 +10,7 @@ use crate::backend::gpu::samples::Voxels;
 use crate::backend::gpu::shaders::Slot;
 use crate::base::Result;
 use crate::plan::Passes;
-use crate::spline::{Form, Model, TIE};
+use crate::spline::{Method, Model, TIE};
 use glam::DVec3;
 use std::ops::Range;
 use wgpu::Buffer;
@@ -81,7 +81,7 @@ impl Tables {
             (Slot::Classes, &self.classes),
             (Slot::Intervals, &self.intervals),
         ];
-        buffers.extend(matches!(self.model.layout.form, Form::Corners(_)).then_some((Slot::Terms, &self.terms)));
+        buffers.extend((self.model.definition.method == Method::Triangle).then_some((Slot::Terms, &self.terms)));
         buffers.into_iter().map(|(slot, buffer)| (slot, Resource::table(buffer))).collect()
     }
 

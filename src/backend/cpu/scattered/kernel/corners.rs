@@ -1,4 +1,4 @@
-//! Sums of products, in [`Form::Corners`](crate::spline::Form::Corners) bricks.
+//! Any sum of products, such as `triangle`, in [`Form::Corners`](crate::spline::Form::Corners) bricks.
 
 use super::Kernel;
 use crate::backend::cpu::batch::Batch;
@@ -44,7 +44,7 @@ impl Kernel<'_> {
     /// Transposes the `values` of two corners that are neighbours along x into `pairs[pair]`. Bit 0 of `pair` stands
     /// for the far side along y, and bit 1 along z.
     #[inline(always)]
-    unsafe fn load_pair<S: Simd>(&mut self, simd: S, group: usize, pair: usize, values: usize) {
+    pub(super) unsafe fn load_pair<S: Simd>(&mut self, simd: S, group: usize, pair: usize, values: usize) {
         let [_, row, plane] = self.model.layout.strides;
         for first in (0..(2 * values).div_ceil(4)).map(|block| 4 * block) {
             let offset = first + pair % 2 * row + pair / 2 * plane;

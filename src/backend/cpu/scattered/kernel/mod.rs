@@ -8,6 +8,7 @@
 mod corners;
 mod holes;
 mod packed;
+mod reduced;
 mod rows;
 mod weights;
 
@@ -15,7 +16,7 @@ use crate::backend::Task;
 use crate::backend::cpu::batch::{Batch, GROUPS};
 use crate::backend::simd::{LANES, Lanes};
 use crate::plan::OUTSIDE;
-use crate::spline::{Form, Model};
+use crate::spline::{Form, Method, Model};
 use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
 use std::ops::Range;
 
@@ -127,7 +128,18 @@ impl<'a> Kernel<'a> {
                 each_group!(simd, group => self.packed_on_units(simd, batch, group))
             }
             (Form::Packed, _) => each_group!(simd, group => self.packed_by_tables(simd, batch, group)),
-            (Form::Corners(orders), _) => each_group!(simd, group => self.corners(simd, batch, group, orders.len())),
+            (Form::Corners(orders), _) => match self.model.definition.method {
+                Method::Reduced(2) => {
+                    each_group!(simd, group => self.reduced::<_, 2>(simd, batch, group, orders.len()))
+                }
+                Method::Reduced(3) => {
+                    each_group!(simd, group => self.reduced::<_, 3>(simd, batch, group, orders.len()))
+                }
+                Method::Reduced(4) => {
+                    each_group!(simd, group => self.reduced::<_, 4>(simd, batch, group, orders.len()))
+                }
+                _ => each_group!(simd, group => self.corners(simd, batch, group, orders.len())),
+            },
             (_, [2, 2, 2]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [2, 2, 2])),
             (_, [3, 3, 3]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [3, 3, 3])),
             (_, [4, 4, 4]) => each_group!(simd, group => self.rows::<_, f32x4<_>, 4>(simd, batch, group, [4, 4, 4])),

@@ -1,0 +1,98 @@
+//! `reduced:K`, in [`Form::Corners`](crate::spline::Form::Corners) bricks. Its twin is `shaders/scattered/reduced.wgsl`.
+//!
+//! Let Pₗ be the Hermite patch with l values a node, its *level*, and Dₗ = Pₗ − Pₗ₋₁. The Boolean sum is then the sum of
+//! Pˣ Dʸ Dᶻ over the levels that add up to K + 2, which can be contracted one axis at a time like a tensor product.
+
+use super::Kernel;
+use crate::backend::cpu::batch::Batch;
+use crate::spline::{kept_index, reduced_polynomial};
+use fearless_simd::{f32x16, prelude::*};
+
+/// Runs `body` with a constant from 0 to 3, while the `condition` holds. The compiler would not unroll by itself loops
+/// whose lengths depend on each other.
+macro_rules! unrolled {
+    ($name:ident, while $condition:expr, $body:block) => {
+        unrolled!(@ $name, $condition, $body, 0 1 2 3)
+    };
+    (@ $name:ident, $condition:expr, $body:block, $($value:literal)+) => {{$({
+        const $name: usize = $value;
+        if const { $condition } $body
+    })+}};
+}
+
+impl Kernel<'_> {
+    /// A window is a cell's corners with `values` floats each: the derivatives of total order below `K`.
+    #[inline(always)]
+    pub(super) unsafe fn reduced<S: Simd, const K: usize>(
+        &mut self,
+        simd: S,
+        batch: &Batch,
+        group: usize,
+        values: usize,
+    ) -> f32x16<S> {
+        let is_flat = self.model.layout.values[2] == 1;
+        for axis in 0..if is_flat { 2 } else { 3 } {
+            self.weigh(simd, batch, group, axis, K * (K + 1), 2 * K);
+            if axis > 0 {
+                self.subtract_levels::<S, K>(simd, axis);
+            }
+        }
+        let mut total = f32x16::splat(simd, 0.0);
+        for z_side in 0..2 {
+            // By the order along z, and by the sum of the levels along x and y, less 2.
+            let mut faces = [[f32x16::splat(simd, 0.0); K]; K];
+            for y_side in 0..2 {
+                let pair = 2 * z_side + y_side;
+                // SAFETY: the caller's promise.
+                unsafe { self.load_pair(simd, group, pair, values) };
+                let [wx, wy, _] = &self.weights;
+                let corners = [&self.pairs[pair][..], &self.pairs[pair][values..]];
+                unrolled!(Z_ORDER, while Z_ORDER < K, {
+                    if Z_ORDER == 0 || !is_flat {
+                        unrolled!(Y_ORDER, while Y_ORDER + Z_ORDER < K, {
+                            unrolled!(TOP_X_ORDER, while TOP_X_ORDER + Y_ORDER + Z_ORDER < K, {
+                                let mut row = f32x16::splat(simd, 0.0);
+                                for x_order in 0..TOP_X_ORDER + 1 {
+                                    for x_side in 0..2 {
+                                        let value = &corners[x_side][kept_index(K, [x_order, Y_ORDER, Z_ORDER])];
+                                        let weight = &wx[reduced_polynomial(TOP_X_ORDER + 1, x_side, x_order)];
+                                        row = value.load(simd).mul_add(weight.load(simd), row);
+                                    }
+                                }
+                                for y_level in Y_ORDER + 1..K + 1 - TOP_X_ORDER - Z_ORDER {
+                                    let face = &mut faces[Z_ORDER][TOP_X_ORDER + y_level - 1];
+                                    *face = row.mul_add(wy[reduced_polynomial(y_level, y_side, Y_ORDER)].load(simd), *face);
+                                }
+                            });
+                        });
+                    }
+                });
+            }
+            if is_flat {
+                return faces[0][K - 1];
+            }
+            unrolled!(Z_ORDER, while Z_ORDER < K, {
+                for z_level in Z_ORDER + 1..K + 1 {
+                    let weight = &self.weights[2][reduced_polynomial(z_level, z_side, Z_ORDER)];
+                    total = faces[Z_ORDER][K - z_level].mul_add(weight.load(simd), total);
+                }
+            });
+        }
+        total
+    }
+
+    /// Turns the weights of each Pₗ along an axis into those of Dₗ.
+    #[inline(always)]
+    fn subtract_levels<S: Simd, const K: usize>(&mut self, simd: S, axis: usize) {
+        let weights = &mut self.weights[axis];
+        for level in (2..K + 1).rev() {
+            for order in 0..level - 1 {
+                for side in 0..2 {
+                    let lower = weights[reduced_polynomial(level - 1, side, order)].load(simd);
+                    let weight = &mut weights[reduced_polynomial(level, side, order)];
+                    weight.store(weight.load(simd) - lower);
+                }
+            }
+        }
+    }
+}
