@@ -76,7 +76,7 @@ pub(crate) struct Engine {
     pub settings: Settings,
     cpu: OnceLock<cpu::Cache>,
     gpu: gpu::Resident,
-    reference: reference::Kept,
+    reference: reference::LastStrip,
     choice: Choice,
 }
 
@@ -88,7 +88,7 @@ impl Engine {
             settings,
             cpu: OnceLock::new(),
             gpu: gpu::Resident::default(),
-            reference: reference::Kept::default(),
+            reference: reference::LastStrip::default(),
             choice: Choice::default(),
         }
     }

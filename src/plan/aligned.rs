@@ -3,7 +3,7 @@
 use super::map::SNAP;
 use super::{Affine, Bounds};
 use crate::image::Grid;
-use crate::spline::{Footprint, Method, TIE};
+use crate::spline::{Method, OutputCell, TIE};
 use std::ops::Range;
 
 /// A filter for voxels so many steps wide is smooth enough to interpolate by itself, and costs less than the spline.
@@ -29,12 +29,12 @@ pub(crate) enum Mode {
     /// The anti-aliasing filter for voxels `width` wide, straight from the samples.
     Lowpass { positions: Vec<f64>, width: f64 },
     /// The histospline's mean over this voxel.
-    Mean(Vec<Footprint>),
+    Mean(Vec<OutputCell>),
 }
 
 impl AlignedAxis {
     pub fn is_all_inside(&self, size: usize) -> bool {
-        let overhangs = matches!(&self.mode, Mode::Mean(voxels) if voxels.iter().any(Footprint::overhangs));
+        let overhangs = matches!(&self.mode, Mode::Mean(voxels) if voxels.iter().any(OutputCell::overhangs));
         self.inside.len() == size && !overhangs
     }
 }
@@ -100,7 +100,7 @@ fn means(source: usize, voxels: Vec<[f64; 2]>, input: &Grid, bounds: &Bounds) ->
         let is_edge = |x: f64, side: f64| (input.coordinate(source, node as f64 + side) - x).abs() < SNAP;
         (is_edge(from, -0.5) && is_edge(to, 0.5)).then_some(node)
     };
-    let footprint = |&[from, to]: &[f64; 2]| Footprint {
+    let footprint = |&[from, to]: &[f64; 2]| OutputCell {
         from: if from < low - Bounds::SLACK { low } else { from },
         to: if to > high + Bounds::SLACK { high } else { to },
         length: to - from,

@@ -3,7 +3,7 @@
 use super::{AlignedAxis, Encoding, Mode};
 use crate::base::Result;
 use crate::spline::{
-    Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Footprint, Method, Model, Row, Scheme, lowpass,
+    Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Method, Model, OutputCell, Row, Scheme, lowpass,
 };
 use std::ops::Range;
 use std::sync::Arc;
@@ -256,9 +256,9 @@ fn pass_along(definition: &Definition, aligned: &AlignedAxis, table: Option<&Axi
         Mode::Interpolate(positions) => table().values_at(positions),
         Mode::Mean(voxels) => {
             // A fill that is not finite must not spread, so such a voxel is the mean of the part inside.
-            let counted = |&voxel: &Footprint| match encoding.fill.is_finite() {
+            let counted = |&voxel: &OutputCell| match encoding.fill.is_finite() {
                 true => voxel,
-                false => Footprint { length: voxel.to - voxel.from, ..voxel },
+                false => OutputCell { length: voxel.to - voxel.from, ..voxel },
             };
             table().integrals(voxels.iter().map(counted), if limits_range { 3 } else { 2 })
         }

@@ -59,7 +59,7 @@ pub(crate) struct Room {
 
 /// One axis cut into tiles of one length.
 #[derive(Clone, Copy, Default)]
-struct Cut {
+struct AxisCut {
     length: usize,
     /// Summed over the tiles.
     tiles: f64,
@@ -72,7 +72,7 @@ struct Cut {
     nodal: usize,
 }
 
-impl Cut {
+impl AxisCut {
     fn new(passes: &Passes, axis: usize, size: usize, length: usize) -> Self {
         let pass = &passes.axes[axis];
         let mut cut = Self { length, ..Self::default() };
@@ -98,17 +98,17 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
-    fn cut(&self, axis: usize, length: usize) -> Cut {
-        Cut::new(self.passes, axis, self.size[axis], length)
+    fn cut(&self, axis: usize, length: usize) -> AxisCut {
+        AxisCut::new(self.passes, axis, self.size[axis], length)
     }
 
-    fn halved(&self, axis: usize, cut: Cut) -> Cut {
+    fn halved(&self, axis: usize, cut: AxisCut) -> AxisCut {
         let unit = if axis == 0 && cut.length > VECTOR { VECTOR } else { 1 };
         self.cut(axis, cut.length.div_ceil(2).next_multiple_of(unit))
     }
 
     /// Of the whole job, in multiplications.
-    fn work(&self, [x, y, z]: [Cut; 3]) -> f64 {
+    fn work(&self, [x, y, z]: [AxisCut; 3]) -> f64 {
         let [width, height, depth] = self.size.map(|size| size as f64);
         // On average a tile's last vector of rows is half empty.
         let rows = (y.inputs + (VECTOR / 2) as f64 * y.tiles) * z.inputs;
@@ -118,7 +118,7 @@ impl Search<'_> {
     }
 
     /// Of one tile, in floats.
-    fn scratch(&self, [x, y, z]: [Cut; 3]) -> usize {
+    fn scratch(&self, [x, y, z]: [AxisCut; 3]) -> usize {
         let planes = if self.room.in_parts { z.loaded } else { z.held };
         let stacked_rows = if self.passes.last_axis() == 2 { y.length * planes } else { 0 };
         // Each of two rounds stacks planes, and all nodal values lie between them.
@@ -127,14 +127,14 @@ impl Search<'_> {
     }
 
     /// Whether each thread gets so many tiles, or smaller ones would not be worth a thread.
-    fn is_shared(&self, cuts: [Cut; 3], per_thread: usize) -> bool {
+    fn is_shared(&self, cuts: [AxisCut; 3], per_thread: usize) -> bool {
         let tiles: f64 = cuts.iter().map(|cut| cut.tiles).product();
         let threads = self.room.threads;
         threads == 1 || tiles >= (per_thread * threads) as f64 || self.work(cuts) < WORTH_A_THREAD * tiles
     }
 
     /// The axis along which `cuts` should give way to their `halves`, if any.
-    fn axis_to_halve(&self, cuts: [Cut; 3], halves: [Cut; 3]) -> Option<usize> {
+    fn axis_to_halve(&self, cuts: [AxisCut; 3], halves: [AxisCut; 3]) -> Option<usize> {
         let halving = |axis: usize| [0, 1, 2].map(|other| if other == axis { halves[axis] } else { cuts[other] });
         let cheapest = |is_useful: &dyn Fn(usize) -> bool| {
             let axes = (0..3).rev().filter(|&axis| cuts[axis].length > 1 && is_useful(axis));

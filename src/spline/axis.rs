@@ -1,6 +1,6 @@
 //! An axis tabulated for the kernels: a band from samples to nodal values, and polynomial weights for each piece.
 
-use super::patch::{self, Polynomial};
+use super::patch::{self, Coefficients};
 use super::{Band, Line, Method, Piece, Scheme, TIE, limiter};
 use crate::math::linear::Factored;
 use bytemuck::{Pod, Zeroable};
@@ -19,7 +19,7 @@ pub(crate) struct Class {
 
 /// An output voxel along one axis.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Footprint {
+pub(crate) struct OutputCell {
     /// The part of it that is inside the image.
     pub from: f64,
     pub to: f64,
@@ -27,7 +27,7 @@ pub(crate) struct Footprint {
     pub length: f64,
 }
 
-impl Footprint {
+impl OutputCell {
     pub fn overhangs(&self) -> bool {
         self.to - self.from < self.length
     }
@@ -47,7 +47,7 @@ pub(crate) struct Axis {
     /// For the value and for the slope along the coordinate: by class and polynomial, from the constant up.
     pub tables: [Vec<f32>; 2],
     /// The polynomials of each class, in f64.
-    exact: Vec<Vec<Polynomial>>,
+    exact: Vec<Vec<Coefficients>>,
 }
 
 impl Axis {
@@ -111,9 +111,9 @@ impl Axis {
     /// The band that gives the histospline's integral over the inside of each voxel, divided by the voxel's length.
     ///
     /// A cell's three values begin at `stride` times its index: 2 among the nodal values, 3 once they are limited.
-    pub fn integrals(&self, voxels: impl Iterator<Item = Footprint>, stride: usize) -> Band<f64> {
+    pub fn integrals(&self, voxels: impl Iterator<Item = OutputCell>, stride: usize) -> Band<f64> {
         let mut band = Band::default();
-        for Footprint { from, to, length } in voxels {
+        for OutputCell { from, to, length } in voxels {
             let mut terms = Vec::new();
             // An overlap no wider than rounding noise does not count, so that a hole cannot leak through it.
             let first = self.line.piece_of(from);

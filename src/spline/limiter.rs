@@ -49,13 +49,13 @@ pub(super) fn band(line: &Line) -> Band<f64> {
 
 /// The interval from a node of a run to the next.
 #[derive(Clone, Copy)]
-struct Step {
+struct RunStep {
     from: isize,
     length: f64,
 }
 
 /// The steps on each side of a node, or `None` if nothing bounds its slope. A lone whole side stands for both.
-fn sides(run: &Run, node: isize) -> Option<[Vec<Step>; 2]> {
+fn sides(run: &Run, node: isize) -> Option<[Vec<RunStep>; 2]> {
     let count = run.nodes.len() as isize;
     let exists =
         |node: isize| (node >= 0 || run.ends[0] == Edge::Mirror) && (node < count || run.ends[1] == Edge::Mirror);
@@ -63,7 +63,7 @@ fn sides(run: &Run, node: isize) -> Option<[Vec<Step>; 2]> {
     let mirrored = |from: isize| {
         let [start, end] = [from, from + 1].map(|node| run.mirrored(node) as isize);
         let length = (run.position(end) - run.position(start)).abs();
-        (start != end).then(|| Step { from: start.min(end), length })
+        (start != end).then(|| RunStep { from: start.min(end), length })
     };
     let side = |first: isize| {
         let last = first + STEPS as isize;

@@ -1,6 +1,6 @@
 //! The anti-aliasing filter: a windowed sinc with its cut-off at the output's Nyquist frequency.
 
-use super::patch::{Polynomial, horner};
+use super::patch::{Coefficients, horner};
 use super::run::Run;
 use super::{Band, Edge};
 use crate::math::linear;
@@ -70,7 +70,7 @@ fn push_row(band: &mut Band<f64>, run: &Run, edge: Edge, width: f64, position: f
 
 /// Adding the window times this quadratic makes the filter exact for quadratics: ramps stay straight and in place, at
 /// any phase, on uneven nodes and at a cut-off end.
-fn correction(taps: &[Tap]) -> Polynomial {
+fn correction(taps: &[Tap]) -> Coefficients {
     let terms = taps.len().min(3);
     let mut moments = [0.0; 5];
     let mut lacking = [1.0, 0.0, 0.0];

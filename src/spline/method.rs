@@ -70,7 +70,7 @@ keywords! {
         /// The data are mirrored about the outer face.
         #[default]
         Mirror = "mirror",
-        /// Polynomial end conditions, which reproduce a quadratic out to the face.
+        /// Coefficients end conditions, which reproduce a quadratic out to the face.
         Extrapolate = "extrapolate",
     }
 }

@@ -22,7 +22,7 @@ pub use method::{Edge, Method};
 
 #[cfg(test)]
 pub(crate) use axis::Class;
-pub(crate) use axis::{Axis, Footprint};
+pub(crate) use axis::{Axis, OutputCell};
 pub(crate) use band::{Band, Row};
 pub(crate) use derivative::{RADIUS as DERIVATIVE_RADIUS, even_filter};
 pub(crate) use layout::{Form, Layout};

@@ -8,7 +8,7 @@ use crate::math::{boolean, hermite, salzer};
 use bytemuck::{Pod, Zeroable};
 
 /// Coefficients from the constant up.
-pub(super) type Polynomial = Vec<f64>;
+pub(super) type Coefficients = Vec<f64>;
 
 /// The powers that Salzer's quintic has along one axis, and the derivatives that it has at a corner.
 const TRIANGLE_POWERS: usize = 6;
@@ -22,13 +22,13 @@ pub(super) fn horner(polynomial: &[f64], s: f64) -> f64 {
 }
 
 /// `polynomial × (constant + slope × s)`.
-fn times(polynomial: &[f64], constant: f64, slope: f64) -> Polynomial {
+fn times(polynomial: &[f64], constant: f64, slope: f64) -> Coefficients {
     let at = |power: usize| polynomial.get(power).copied().unwrap_or(0.0);
     (0..=polynomial.len()).map(|power| constant * at(power) + slope * at(power.wrapping_sub(1))).collect()
 }
 
 /// The polynomials that `method` needs on a piece. For a tensor product they are the weights of the window's taps.
-pub(super) fn polynomials(method: Method, line: &Line, piece: &Piece) -> Vec<Polynomial> {
+pub(super) fn polynomials(method: Method, line: &Line, piece: &Piece) -> Vec<Coefficients> {
     match method {
         _ if line.scheme == Scheme::CONSTANT => vec![vec![1.0]],
         Method::Reduced(order) => {
@@ -39,7 +39,7 @@ pub(super) fn polynomials(method: Method, line: &Line, piece: &Piece) -> Vec<Pol
     }
 }
 
-fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
+fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Coefficients> {
     let middle = (piece.from + piece.to) / 2.0;
     let width = piece.to - piece.from;
     let mut taps = match (piece.run.map(|run| &line.runs[run]), scheme) {
@@ -73,7 +73,7 @@ fn taps(scheme: Scheme, line: &Line, piece: &Piece) -> Vec<Polynomial> {
 }
 
 /// Λ⁻ᵀ H(x) for one node of a window (Kechriniotis et al., Theorem 2.5), with x = `width` × s.
-fn hermite_weights(nodes: &[f64], values: usize, node: usize, width: f64) -> Vec<Polynomial> {
+fn hermite_weights(nodes: &[f64], values: usize, node: usize, width: f64) -> Vec<Coefficients> {
     let own = nodes[node];
     let mut basis = vec![1.0];
     for other in (0..nodes.len()).filter(|&other| other != node).map(|other| nodes[other]) {
@@ -93,7 +93,7 @@ fn hermite_weights(nodes: &[f64], values: usize, node: usize, width: f64) -> Vec
 
 /// For each triangle, derivative order and power: that power of the distance from the triangle's right angle, times
 /// the factor that puts the derivative in cell units.
-fn triangle_monomials(line: &Line, piece: &Piece) -> Vec<Polynomial> {
+fn triangle_monomials(line: &Line, piece: &Piece) -> Vec<Coefficients> {
     let run = &line.runs[0];
     let low = run.position(piece.window.start);
     let side = run.position(piece.window.start + 1) - low;

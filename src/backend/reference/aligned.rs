@@ -2,14 +2,14 @@
 //!
 //! A method that is not linear gets all its nodal values first, in the order of the image's axes, and then its weights.
 
-use super::lines::{LineArray, View, around_holes, nodal_values};
+use super::lines::{AnyArray, LineArray, around_holes, nodal_values};
 use super::weights::{Spot, Weights, quadratic};
 use crate::backend::Task;
 use crate::backend::sink::Span;
 use crate::backend::source::Source;
 use crate::base::Result;
 use crate::plan::{AlignedAxis, Encoding, Mode, OUTSIDE_F64};
-use crate::spline::{Footprint, Line, TIE, lowpass};
+use crate::spline::{Line, OutputCell, TIE, lowpass};
 
 type LineFunction<'a> = Box<dyn Fn(&[f64]) -> Vec<f64> + Sync + 'a>;
 
@@ -45,7 +45,7 @@ pub(super) fn run(
     let meets_image = axes.iter().all(|axis| !axis.inside.is_empty());
     let mut array: Option<LineArray> = None;
     for (done, change) in first_changes.into_iter().chain(late_changes).enumerate().filter(|_| meets_image) {
-        let input = View {
+        let input = AnyArray {
             size: array.as_ref().map_or(input_size, |array| array.size),
             at: &|at| array.as_ref().map_or_else(|| source.value(at), |array| array.at(at)),
         };
@@ -101,7 +101,7 @@ fn changes<'a>(
         }
         Mode::Mean(voxels) => Box::new(move |samples| {
             let values = nodal(samples);
-            let own = |voxel: Footprint| samples[line.piece_of((voxel.from + voxel.to) / 2.0)];
+            let own = |voxel: OutputCell| samples[line.piece_of((voxel.from + voxel.to) / 2.0)];
             voxels.iter().map(|&voxel| or_own(mean(line, &values, voxel, &encoding), own(voxel))).collect()
         }),
     };
@@ -109,7 +109,7 @@ fn changes<'a>(
 }
 
 /// The histospline's mean over a voxel. What lies outside the image is fill.
-fn mean(line: &Line, values: &[f64], Footprint { from, to, length }: Footprint, encoding: &Encoding) -> f64 {
+fn mean(line: &Line, values: &[f64], OutputCell { from, to, length }: OutputCell, encoding: &Encoding) -> f64 {
     let first = line.piece_of(from);
     let last = line.piece_of(to - 2.0 * TIE).max(first);
     let mut integral = 0.0;

@@ -10,7 +10,7 @@ const LINES_AT_ONCE: usize = 64;
 
 /// Any 3-D array.
 #[derive(Clone, Copy)]
-pub(super) struct View<'a> {
+pub(super) struct AnyArray<'a> {
     pub size: [usize; 3],
     pub at: &'a (dyn Fn([usize; 3]) -> f64 + Sync),
 }
@@ -26,7 +26,7 @@ impl LineArray {
     /// Replaces each line of `input` along `axis` by `change` of it, which has `len` values.
     pub fn along(
         axis: usize,
-        input: View,
+        input: AnyArray,
         len: usize,
         threads: usize,
         tick: &mut dyn FnMut(usize) -> Result<()>,

@@ -9,14 +9,14 @@ mod scattered;
 mod strip;
 mod weights;
 
-pub(super) use scattered::Kept;
+pub(super) use scattered::LastStrip;
 
 use super::{Monitor, Task};
 use crate::base::Result;
 use crate::spline::Method;
 use std::time::Instant;
 
-pub(super) fn run(task: Task, monitor: &mut Monitor, kept: &Kept) -> Result<()> {
+pub(super) fn run(task: Task, monitor: &mut Monitor, kept: &LastStrip) -> Result<()> {
     let started = Instant::now();
     let before = monitor.report.times.preparation;
     for layer in 0..task.layers() {

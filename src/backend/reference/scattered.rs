@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 const NARROWEST_STRIP: usize = 4;
 
 /// The strip that was last used.
-pub(in crate::backend) type Kept = Mutex<Option<Arc<Strip>>>;
+pub(in crate::backend) type LastStrip = Mutex<Option<Arc<Strip>>>;
 
 /// An output voxel's samples so far.
 #[derive(Clone, Copy, Default)]
@@ -49,7 +49,7 @@ impl Combined {
 /// Returns the time spent on nodal values.
 pub(super) fn run(
     task: Task,
-    kept: &Kept,
+    kept: &LastStrip,
     layer: usize,
     progress: &mut dyn FnMut(f64) -> Result<()>,
 ) -> Result<Duration> {

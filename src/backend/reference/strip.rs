@@ -1,6 +1,6 @@
 //! The nodal values of a strip of the image, and each method's value among them.
 
-use super::lines::{LineArray, View, nodal_values};
+use super::lines::{AnyArray, LineArray, nodal_values};
 use super::weights::{Spot, Weights};
 use crate::backend::Task;
 use crate::backend::source::Source;
@@ -46,11 +46,11 @@ impl Strip {
             true => lines[axis].explicit.rows.iter().map(|row| samples[row.home as usize]).collect(),
             false => nodal_values(definition.method, &lines[axis], samples),
         };
-        let samples = View { size: definition.image.grid().size(), at: &|at| source.value(at) };
+        let samples = AnyArray { size: definition.image.grid().size(), at: &|at| source.value(at) };
         let along_x = |samples: &[f64]| nodal(0, samples)[kept.clone()].to_vec();
         let mut values = LineArray::along(0, samples, kept.len(), settings.threads, tick, along_x)?;
         for (axis, line) in lines.iter().enumerate().skip(1) {
-            let input = View { size: values.size, at: &|at| values.at(at) };
+            let input = AnyArray { size: values.size, at: &|at| values.at(at) };
             let len = line.explicit.rows.len();
             values = LineArray::along(axis, input, len, settings.threads, tick, |samples| nodal(axis, samples))?;
         }
