@@ -11,7 +11,6 @@ use crate::support::Random;
 use std::sync::{Arc, OnceLock};
 
 #[derive(Debug)]
-#[expect(clippy::large_enum_variant, reason = "a test makes only a few")]
 enum Ask {
     Resample(Resample),
     Slice(Slice),
