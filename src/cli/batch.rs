@@ -197,7 +197,7 @@ impl Task<'_> {
         size.extend((image.frames() > 1).then(|| format!("{} time points", image.frames())));
         self.save(format_args!("{} {}{how}", size.join(" × "), image.dtype()), |path| {
             format::write_with(image, path, &WriteOptions { threads: self.batch.reading.threads })?;
-            self.warn(format::caveat(self.format()?, grid));
+            self.warn(format::caveats(self.format()?, image));
             Ok(())
         })
     }

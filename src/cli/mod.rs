@@ -7,6 +7,7 @@ mod compare;
 mod demo;
 mod flags;
 mod info;
+mod interrupt;
 mod jobs;
 mod labels;
 mod paths;
@@ -26,6 +27,12 @@ use std::process::ExitCode;
 pub fn run_command() -> ExitCode {
     let CommandLine { command, quiet } = CommandLine::parse();
     let console = Console { quiet };
+    match command {
+        // The service has its own way to stop, and lets its requests finish.
+        #[cfg(feature = "service")]
+        Command::Serve(_) => {}
+        _ => interrupt::clean_up_on_signals(),
+    }
     let result = match command {
         Command::Demo(arguments) => demo::run(&arguments, console),
         Command::Info(arguments) => info::run(&arguments, console),

@@ -1,6 +1,7 @@
 //! Whether an output can be written, asked before the work of making it.
 
-use super::images::dicom;
+use super::Format;
+use super::images::entry::Writer;
 use crate::base::{Error, ErrorKind, Result};
 use std::path::Path;
 
@@ -13,8 +14,8 @@ fn check(path: &Path) -> Result<()> {
     // What a link points to is replaced, in its own folder.
     let target = if path.is_symlink() { path.canonicalize().unwrap_or_else(|_| path.into()) } else { path.into() };
     let mut folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    if path.to_string_lossy().ends_with(std::path::is_separator) {
-        if dicom::check_series_folder(path)? {
+    if let Ok(Writer::Folder { check, .. }) = Format::from_path(path).map(|format| &format.entry().writer) {
+        if check(path)? {
             folder = path;
         }
     } else if path.metadata().is_ok_and(|existing| !existing.is_file()) {

@@ -59,6 +59,12 @@ pub struct Info {
     pub nan_count: usize,
     /// The level and width of the file's own display window.
     pub window: Option<[f64; 2]>,
+    /// The value that marks voxels outside the scan, if the file names one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub padding: Option<f64>,
+    /// What the file says that the values are: `labels`, `statistic`, `dose` or `vectors`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub quantity: Option<&'static str>,
     /// What the reader found worth telling. `Display` leaves these out.
     pub warnings: Vec<String>,
 }
@@ -101,6 +107,8 @@ impl Info {
             mean: found(tally.sum / tally.finite as f64),
             nan_count: tally.nan,
             window: metadata.window.map(|window| [window.level(), window.width()]),
+            padding: metadata.padding,
+            quantity: metadata.description.quantity.word(),
             warnings: image.warnings().to_vec(),
         }
     }
@@ -182,6 +190,8 @@ impl Display for Info {
         if let (Some(min), Some(max), Some(mean)) = (self.min, self.max, self.mean) {
             rows.push(("values", format!("{}, mean {}", list(&[min, max], " to "), short(mean))));
         }
+        rows.extend(self.quantity.map(|quantity| ("quantity", quantity.to_owned())));
+        rows.extend(self.padding.map(|padding| ("padding", short(padding))));
         if self.nan_count > 0 {
             rows.push(("NaN count", self.nan_count.to_string()));
         }

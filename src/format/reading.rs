@@ -55,7 +55,11 @@ impl<'a> Reading<'a> {
 
     /// Notes something that the user should know.
     pub fn warn(&self, warning: String) {
-        parallel::lock(&self.warnings).push(warning);
+        let mut warnings = parallel::lock(&self.warnings);
+        // The slices in a folder would each say the same.
+        if !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
     }
 
     /// Hands the warnings so far over to `image`.

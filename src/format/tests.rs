@@ -98,6 +98,7 @@ fn values_are_written_one_point_a_row() {
 #[test]
 fn a_caveat_names_what_the_format_forgets() {
     let grid = Grid::new(&[4, 3, 3]).unwrap().with_spacing(&[0.5, 1.0, 2.0]).unwrap();
+    let caveat = |format, grid: &Grid| caveats(format, &Image::new(grid.clone(), vec![0u8; 36]).unwrap()).pop();
     assert!(caveat(Format::Png, &grid).unwrap().contains("not square"));
     assert_eq!(caveat(Format::Npy, &grid), None);
     assert!(caveat(Format::Npy, &grid.with_offsets(2, &[0.0, 1.0, 5.0]).unwrap()).unwrap().contains("--spacing 0.5"));

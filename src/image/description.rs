@@ -22,7 +22,11 @@ pub(crate) struct Description {
     /// A line of free text, such as NIfTI's `descrip`.
     pub text: Option<String>,
     pub segments: Vec<Segment>,
+    /// 3D Slicer's keys for a segmentation as a whole.
+    pub segmentation: Vec<(String, String)>,
     pub channels: Channels,
+    /// NRRD's words for what the axes are, by the letters x, y, z, t and c.
+    pub axis_kinds: Vec<(char, String)>,
     pub gradients: Option<Gradients>,
     pub acquisition: Option<Acquisition>,
 }
@@ -38,6 +42,19 @@ pub(crate) enum Quantity {
     Dose,
     /// The channels are the components of a vector in space.
     Vectors(Vectors),
+}
+
+impl Quantity {
+    /// Its name, unless it is the usual one.
+    pub fn word(self) -> Option<&'static str> {
+        match self {
+            Self::Intensities => None,
+            Self::Labels => Some("labels"),
+            Self::Statistic => Some("statistic"),
+            Self::Dose => Some("dose"),
+            Self::Vectors(_) => Some("vectors"),
+        }
+    }
 }
 
 /// What the vectors of a field stand for.
@@ -89,8 +106,6 @@ pub(crate) enum Channels {
     Samples,
     /// Images in their own right, such as a microscope's. There is a name for each, or none.
     Separate(Vec<String>),
-    /// One of NRRD's kinds of axis, such as `list` or `3D-symmetric-matrix`.
-    Kind(String),
 }
 
 /// The diffusion gradient of each volume.
@@ -126,8 +141,10 @@ pub(crate) enum Fact {
     Labels,
     Statistic,
     Dose,
-    /// That components are not along L, P and S.
-    ComponentAxes,
+    /// That the components of vectors are not along L, P and S. A writer may keep this by turning them.
+    VectorAxes,
+    /// The same of tensors.
+    TensorAxes,
     /// That vectors are not [`Vectors::Plain`].
     FieldKind,
     Segments,
@@ -142,8 +159,9 @@ impl Fact {
             Self::Labels => "that the values are labels",
             Self::Statistic => "that the values are a statistic",
             Self::Dose => "that the values are a dose",
-            Self::ComponentAxes => "the frame of the vectors or tensors, which is not LPS",
-            Self::FieldKind => "what kind of field this is, so that it would pass for ITK's displacements",
+            Self::VectorAxes => "the frame of the vectors, which is not LPS",
+            Self::TensorAxes => "the measurement frame, which is not LPS",
+            Self::FieldKind => "that the vectors are not ITK's displacements, which they will pass for",
             Self::Segments => "the segments' names, colours and layers",
             Self::ChannelNames => "the channels' names",
             Self::Gradients => "the diffusion gradients and b-values",
@@ -162,11 +180,14 @@ impl Description {
     /// The facts that it states.
     pub fn facts(&self) -> Vec<Fact> {
         let has_gradients = matches!(self.gradients, Some(Gradients::Keys(_)));
+        let are_vectors = matches!(self.quantity, Quantity::Vectors(_));
+        let is_turned = self.components_to_lps() != DMat3::IDENTITY;
         let stated = [
             (Fact::Labels, self.quantity == Quantity::Labels),
             (Fact::Statistic, self.quantity == Quantity::Statistic),
             (Fact::Dose, self.quantity == Quantity::Dose),
-            (Fact::ComponentAxes, self.components_to_lps() != DMat3::IDENTITY && !has_gradients),
+            (Fact::VectorAxes, is_turned && are_vectors),
+            (Fact::TensorAxes, is_turned && !are_vectors && !has_gradients),
             (Fact::FieldKind, matches!(self.quantity, Quantity::Vectors(kind) if kind != Vectors::Plain)),
             (Fact::Segments, !self.segments.is_empty()),
             (Fact::ChannelNames, !self.channel_names().is_empty()),

@@ -27,6 +27,8 @@ pub(crate) struct Metadata {
     pub channel_axis: bool,
     /// Seconds from one time point to the next.
     pub time_step: Option<f64>,
+    /// The file gave a pixel's size but no distance between slices, so the spacing along z stands in for one.
+    pub slice_step_assumed: bool,
     /// What the numbers are.
     pub description: Description,
     /// Header fields that only the format's own writer understands: NIfTI's units, DICOM's patient and study.

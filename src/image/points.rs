@@ -1,6 +1,6 @@
 //! Lists of points.
 
-use super::{DType, Samples};
+use super::{DType, Grid, Samples};
 use crate::base::{Error, Result};
 
 /// Points with two or three coordinates each. Clones share the memory.
@@ -8,6 +8,8 @@ use crate::base::{Error, Result};
 pub struct Points {
     dimensions: usize,
     coordinates: Samples,
+    /// Their file says that they count voxels.
+    are_indexes: bool,
 }
 
 impl Points {
@@ -18,7 +20,20 @@ impl Points {
             let found = format!("{} numbers in rows of {dimensions}", coordinates.len());
             return Err(Error::usage("points", format!("each point needs two or three coordinates; found {found}")));
         }
-        Ok(Self { dimensions, coordinates: coordinates.convert(DType::F64)? })
+        Ok(Self { dimensions, coordinates: coordinates.convert(DType::F64)?, are_indexes: false })
+    }
+
+    pub(crate) fn said_to_be_indexes(self, are_indexes: bool) -> Self {
+        Self { are_indexes, ..self }
+    }
+
+    /// Refuses to take for positions on `grid` what its file calls voxel indexes, unless there the two are the same.
+    pub(crate) fn check_are_positions(&self, grid: &Grid, parameter: &'static str, advice: &str) -> Result<()> {
+        if self.are_indexes && (grid.transform() != glam::DAffine3::IDENTITY || grid.is_uneven()) {
+            let message = format!("the points' header says that they count voxels, not millimetres; {advice}");
+            return Err(Error::usage(parameter, message));
+        }
+        Ok(())
     }
 
     /// Coordinates a point.
@@ -44,12 +59,12 @@ impl Points {
 
 impl From<Vec<[f64; 3]>> for Points {
     fn from(points: Vec<[f64; 3]>) -> Self {
-        Self { dimensions: 3, coordinates: points.into_flattened().into() }
+        Self { dimensions: 3, coordinates: points.into_flattened().into(), are_indexes: false }
     }
 }
 
 impl From<Vec<[f64; 2]>> for Points {
     fn from(points: Vec<[f64; 2]>) -> Self {
-        Self { dimensions: 2, coordinates: points.into_flattened().into() }
+        Self { dimensions: 2, coordinates: points.into_flattened().into(), are_indexes: false }
     }
 }

@@ -24,7 +24,7 @@ pub(super) fn read(py: Python<'_>, path: PathBuf, fields: Fields) -> PyResult<Pa
     Ok(py.detach(|| frame.of(format::read_with(path, &options)?).map(parts))?)
 }
 
-/// Gives a warning if the format cannot record all of the geometry.
+/// Gives a warning for what the format cannot record.
 #[pyfunction]
 pub(super) fn write(
     py: Python<'_>,
@@ -37,8 +37,9 @@ pub(super) fn write(
     let format = Format::from_path(&path)?;
     let levels: Levels = fields.request()?;
     let options = WriteOptions { threads: fields.parsed("threads")? };
-    py.detach(|| format::write_with(&levels.apply(&image, format)?, path, &options))?;
-    Ok(Vec::from_iter(format::caveat(format, image.grid())))
+    let image = py.detach(|| levels.apply(&image, format))?;
+    py.detach(|| format::write_with(&image, path, &options))?;
+    Ok(format::caveats(format, &image))
 }
 
 #[pyfunction]

@@ -3,7 +3,7 @@
 use super::fields::Fields;
 use crate::base::{Error, Result};
 use crate::format;
-use crate::image::{Geometry, Grid, Image, Metadata, Samples};
+use crate::image::{Geometry, Grid, Image, Metadata, Samples, Space};
 use crate::plan::{plan_resample, plan_slice};
 use crate::spline::Method;
 use pyo3::prelude::*;
@@ -88,13 +88,21 @@ impl Layout {
             time_step: fields.number("time_step")?.filter(|step| step.is_finite() && *step > 0.0),
             ..Metadata::default()
         };
+        let mut space = Space::default();
+        if let Some(saved) = fields.get::<String>("description", "a saved description")? {
+            (metadata.description, space, metadata.slice_step_assumed) = serde_json::from_str(&saved)
+                .map_err(|error| Error::format(format!("the saved description is damaged: {error}")))?;
+        }
+        if let Some(saved) = fields.get::<String>("nifti_header", "a saved header")? {
+            format::saved_nifti::restore(&mut metadata, &saved)?;
+        }
         if let Some(saved) = fields.get("nifti", "a saved header")? {
-            format::saved_nifti::restore(&mut metadata, saved);
+            space = format::saved_nifti::restore_numbers(&mut metadata, saved, channels.unwrap_or(1));
         }
         if let Some(saved) = fields.get("dicom", "a saved header")? {
             format::saved_dicom::restore(&mut metadata, saved)?;
         }
-        let grid = place(Grid::new(&size)?, &fields)?;
+        let grid = place(Grid::new(&size)?.with_space(space), &fields)?;
         Ok(Self { grid, channels: channels.unwrap_or(1), frames: frames.unwrap_or(1), metadata })
     }
 
@@ -111,7 +119,9 @@ impl Layout {
         fields.set_item("padding", metadata.padding)?;
         fields.set_item("stored_type", metadata.stored_type.map(|dtype| dtype.to_string()))?;
         fields.set_item("time_step", metadata.time_step)?;
-        fields.set_item("nifti", format::saved_nifti::save(metadata))?;
+        let description = (&metadata.description, grid.space(), metadata.slice_step_assumed);
+        fields.set_item("description", serde_json::to_string(&description).ok())?;
+        fields.set_item("nifti_header", format::saved_nifti::save(metadata))?;
         fields.set_item("dicom", format::saved_dicom::save(metadata))?;
         Ok((self.shape(py)?, self.axes(), fields))
     }

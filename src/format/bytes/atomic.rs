@@ -1,6 +1,7 @@
 //! Files that appear whole or not at all.
 
 use crate::base::{Error, ErrorKind, Result};
+use crate::format::bytes::unfinished::{self, Listed, STAGING_PREFIX};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use tempfile::NamedTempFile;
@@ -16,6 +17,7 @@ pub(crate) fn write_atomic(path: &Path, fill: impl FnOnce(&mut File) -> Result<(
 pub(in crate::format) struct Staged {
     file: NamedTempFile,
     target: PathBuf,
+    _listed: Listed,
 }
 
 /// Writes a file beside `path`, where a rename can move it in.
@@ -28,16 +30,16 @@ pub(in crate::format) fn stage(path: &Path, fill: impl FnOnce(&mut File) -> Resu
     }
     let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     // Unlike `tempfile`'s own way of opening, this gives the permissions that any new file gets.
-    let mut file =
-        tempfile::Builder::new().prefix(".osculate-").make_in(folder, |path| File::create_new(path)).map_err(
-            |error| Error::from(error).context(format!("no file can be made in the folder {}", folder.display())),
-        )?;
+    let make = || tempfile::Builder::new().prefix(STAGING_PREFIX).make_in(folder, |path| File::create_new(path));
+    let (listed, mut file) = unfinished::list(make).map_err(|error| {
+        Error::from(error).context(format!("no file can be made in the folder {}", folder.display()))
+    })?;
     if let Some(existing) = existing {
         // A private file stays private. File systems that have no permissions refuse this, which does no harm.
         let _ = file.as_file().set_permissions(existing.permissions());
     }
     fill(file.as_file_mut())?;
-    Ok(Staged { file, target })
+    Ok(Staged { file, target, _listed: listed })
 }
 
 impl Staged {

@@ -5,4 +5,5 @@ mod deflate;
 pub(super) mod gzip;
 pub(super) mod stream;
 pub(super) mod text;
+pub(super) mod unfinished;
 pub(super) mod zip;

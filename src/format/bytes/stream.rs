@@ -31,12 +31,7 @@ impl Stream {
     /// The rest of `source`, which is gzip or zlib.
     pub fn compressed(mut source: impl Source + 'static) -> Result<Self> {
         let left = bytes_left(&mut source)?.saturating_mul(DEFLATE_RATIO);
-        let mut source = BufReader::with_capacity(1 << 18, source);
-        let reader: Box<dyn Read> = match source.fill_buf()?.starts_with(&GZIP_MAGIC) {
-            true => Box::new(Members(Some(GzDecoder::new(source)))),
-            false => Box::new(ZlibDecoder::new(source)),
-        };
-        Ok(Self { reader, left, compressed: true })
+        Ok(Self { reader: decompressor(source)?, left, compressed: true })
     }
 
     /// The rest of `source`, decompressed if it starts as gzip does.
@@ -61,14 +56,6 @@ impl Stream {
         if skipped < bytes { Err(cut_short(bytes as f64, &format!("only {skipped} are there"))) } else { Ok(()) }
     }
 
-    /// Passes over all but the last `bytes`.
-    pub fn keep_last(&mut self, bytes: f64) -> Result<()> {
-        if self.compressed {
-            return Err(Error::format("a skip of -1 needs data that is not compressed"));
-        }
-        self.skip(self.left.saturating_sub(bytes as u64))
-    }
-
     /// Fills all of `buffer`.
     pub fn fill(&mut self, buffer: &mut [u8]) -> Result<()> {
         self.expect(buffer.len() as f64)?;
@@ -81,6 +68,13 @@ impl Stream {
         })
     }
 
+    /// Up to `most` of the bytes that are left.
+    pub fn rest(mut self, most: u64) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        (&mut self.reader).take(most).read_to_end(&mut bytes).map_err(damaged)?;
+        self.finish().map(|_| bytes)
+    }
+
     /// Reads on to a compressed stream's checksum, and says how many bytes were left over (at least).
     pub fn finish(self) -> Result<u64> {
         match self.compressed {
@@ -88,6 +82,32 @@ impl Stream {
             false => Ok(self.left),
         }
     }
+}
+
+fn decompressor<'a>(source: impl Read + 'a) -> Result<Box<dyn Read + 'a>> {
+    let mut source = BufReader::with_capacity(1 << 18, source);
+    Ok(match source.fill_buf()?.starts_with(&GZIP_MAGIC) {
+        true => Box::new(Members(Some(GzDecoder::new(source)))),
+        false => Box::new(ZlibDecoder::new(source)),
+    })
+}
+
+/// How many bytes the rest of `source` decompresses to, counting no further than `most`. It stays where it is.
+pub(in crate::format) fn decompressed_length(source: &mut impl Source, most: u64) -> Result<u64> {
+    let position = source.stream_position()?;
+    let length = io::copy(&mut decompressor(&mut *source)?.take(most), &mut io::sink()).map_err(damaged)?;
+    source.seek(SeekFrom::Start(position))?;
+    Ok(length)
+}
+
+/// If `start` is that of a gzip file, as many of the first `count` bytes in it as can be had.
+pub(in crate::format) fn gunzip_start(start: &[u8], count: u64) -> Option<Vec<u8>> {
+    start.starts_with(&GZIP_MAGIC).then(|| {
+        let mut bytes = Vec::new();
+        // The stream is cut off, so an error is no news. Whatever came before it is kept.
+        let _ = Members(Some(GzDecoder::new(start))).take(count).read_to_end(&mut bytes);
+        bytes
+    })
 }
 
 /// Up to `count` bytes from where `source` is, which stays there.

@@ -4,9 +4,12 @@
 //! folder, as plain files under plain names, and read with no way out of that folder.
 
 use crate::base::{Error, Result, memory};
+use crate::format::bytes::unfinished::{self, Listed, STAGING_PREFIX};
 use crate::format::bytes::zip::{Archive, Entry, is_zip};
-use crate::format::images::dicom;
-use crate::format::{Format, ReadOptions, Reading, SNIFF_BYTES, read_any, sniff};
+use crate::format::images::entry::{InFolder, Start};
+use crate::format::images::shared::text_header::data_file_named;
+use crate::format::images::{slices, table};
+use crate::format::{ReadOptions, Reading, read_any};
 use crate::image::Image;
 use std::collections::HashSet;
 use std::fs::{self, File};
@@ -20,25 +23,33 @@ const MAX_FILES: usize = 500_000;
 const MAX_INFLATION: u64 = 1032;
 /// The most bytes that a zip may unpack to.
 const MAX_UNPACKED: u64 = 64 << 30;
-/// Our own unfinished outputs have names that start with this.
-pub(in crate::format) const STAGING_PREFIX: &str = ".osculate-";
 
-/// Reads the DICOM series in a folder, a zip or a file; or else the one image of another format that it holds.
+/// Reads the series in a folder, a zip or a file; or else the numbered slices or the one image that it holds.
 pub(in crate::format) fn read(path: &Path, reading: &Reading) -> Result<Image> {
     let files = Collection::open(path, reading)?;
-    if let Some(image) = dicom::read(&files, reading)? {
-        return Ok(image);
+    for (_, reader) in table::readers() {
+        if let InFolder::Series(read) = reader.in_folder
+            && let Some(image) = read(&files, reading)?
+        {
+            return Ok(image);
+        }
     }
-    let file = files.only_image()?;
-    let image = if files.zip.is_some() {
-        let folder = files.unpack()?;
-        let options = ReadOptions { confine: Some(folder.path().into()), ..reading.options.clone() };
-        let reading = Reading::new(&options);
-        read_any(&folder.path().join(&files.names[file]), &reading).map(|image| reading.attach_warnings(image))
-    } else {
-        read_any(&files.path(file), reading)
+    let names = files.choose_images()?;
+    let read_from = |folder: &Path, reading: &Reading| match names[..] {
+        [name] => read_any(&folder.join(name), reading).map_err(|error| error.context(printable(name))),
+        _ => slices::read(folder, &names, reading),
     };
-    image.map_err(|error| files.blame(file, error))
+    if files.zip.is_none() {
+        return read_from(&files.root, reading);
+    }
+    let (_listed, folder) = files.unpack()?;
+    let options = ReadOptions { confine: Some(folder.path().into()), ..reading.options.clone() };
+    let reading = Reading::new(&options);
+    read_from(folder.path(), &reading).map(|image| reading.attach_warnings(image))
+}
+
+fn printable(name: &Path) -> String {
+    name.to_string_lossy().replace(char::is_control, "?")
 }
 
 pub(in crate::format) struct Collection<'a> {
@@ -145,8 +156,8 @@ impl<'a> Collection<'a> {
 
     /// Puts a file's name in front of an error, unless the file is the whole input.
     pub fn blame(&self, file: usize, error: Error) -> Error {
-        let name = self.names[file].to_string_lossy();
-        if name.is_empty() { error } else { error.context(name.replace(char::is_control, "?")) }
+        let name = printable(&self.names[file]);
+        if name.is_empty() { error } else { error.context(name) }
     }
 
     /// Lets `look` read the start of a file, whose length it is told.
@@ -169,50 +180,58 @@ impl<'a> Collection<'a> {
         load(&mut file, length)
     }
 
-    /// The file that the user means, with a warning if pictures or arrays beside it are passed over.
-    fn only_image(&self) -> Result<usize> {
-        let mut images = Vec::new();
+    /// The file that the user means, or the slices in their order, with a warning if other images are passed over.
+    fn choose_images(&self) -> Result<Vec<&Path>> {
+        struct Candidate<'a> {
+            name: &'a Path,
+            /// A volume outranks an array, and both outrank a preview.
+            rank: u8,
+            may_be_slice: bool,
+        }
+        let mut candidates = Vec::new();
+        let mut data_files = HashSet::new();
         // A lone file is here because it is not what it looked like, and must not be dispatched again.
         for (file, name) in self.names.iter().enumerate().filter(|(_, name)| !name.as_os_str().is_empty()) {
-            let mut start = Vec::new();
-            self.read(file, |reader, _| Ok(reader.take(SNIFF_BYTES).read_to_end(&mut start)?))?;
-            let name = name.to_string_lossy().to_ascii_lowercase();
-            // A detached header outranks its data, which may look like anything; and a volume outranks its preview.
-            let rank = match sniff(&start) {
-                None => continue,
-                Some(_) if dicom::is_dicom(&start) => continue,
-                Some(Format::Nrrd | Format::MetaImage) => 0,
-                Some(Format::Nifti)
-                    if !name.ends_with(".gz") || name.ends_with(".nii.gz") || name.ends_with(".hdr.gz") =>
-                {
-                    0
-                }
-                Some(Format::Nifti) => 2,
-                Some(Format::Png | Format::Jpeg) => 3,
-                Some(_) => 1,
+            let start = self.read(file, |reader, _| Start::read(reader))?;
+            let (rank, may_be_slice) = match table::recognise(&start).map(|(_, reader)| &reader.in_folder) {
+                None | Some(InFolder::Series(_)) => continue,
+                Some(InFolder::Volume) => (0, false),
+                Some(InFolder::Array) => (1, false),
+                Some(InFolder::Slices) => (1, true),
+                Some(InFolder::Pictures) => (2, true),
             };
-            images.push((rank, file));
+            data_files.extend(data_file_named(&start.text()).map(|data| name.with_file_name(data)));
+            candidates.push(Candidate { name, rank, may_be_slice });
         }
-        images.sort();
-        let Some(&(best, file)) = images.first() else {
+        // A detached header's data may be an image in its own right.
+        candidates.retain(|candidate| !data_files.contains(candidate.name));
+        let Some(best) = candidates.iter().map(|candidate| candidate.rank).min() else {
             return Err(Error::format("it holds no image in a format that can be read"));
         };
-        let rivals = images.iter().filter(|image| image.0 == best).count();
-        if rivals > 1 {
-            let [a, b] = [0, 1].map(|index| &self.names[images[index].1]);
-            return Err(Error::format(format!(
-                "it holds no DICOM, and {rivals} images of other formats, such as {a:?} and {b:?}; give one of them alone"
-            )));
+        let rivals = || candidates.iter().filter(|candidate| candidate.rank == best);
+        let mut names = Vec::from_iter(rivals().map(|rival| rival.name));
+        if let [first, second, ..] = names[..] {
+            let are_slices = rivals().all(|rival| rival.may_be_slice);
+            let sequence = if are_slices { slices::sequence(&names, self.reading)? } else { None };
+            names = sequence.ok_or_else(|| {
+                Error::format(format!(
+                    "it holds no DICOM, and {} images of other formats, such as {first:?} and {second:?}; give one of \
+                     them alone, or slices whose names differ only in a number",
+                    names.len()
+                ))
+            })?;
         }
-        let passed = images[1..].iter().filter(|image| image.0 != 2).count();
+        let passed = candidates.len() - names.len();
         if passed > 0 {
-            self.reading.warn(format!("{:?} is read, and {passed} other images beside it are not", self.names[file]));
+            let read =
+                if let [name] = names[..] { format!("{name:?} is") } else { format!("{} slices are", names.len()) };
+            self.reading.warn(format!("{read} read, and {passed} other images are not"));
         }
-        Ok(file)
+        Ok(names)
     }
 
     /// Unpacks a zip into a new folder that only we can enter.
-    fn unpack(&self) -> Result<TempDir> {
+    fn unpack(&self) -> Result<(Listed, TempDir)> {
         let plain =
             |name: &&PathBuf| name.components().all(|part| matches!(part, Component::Normal(_) | Component::CurDir));
         if let Some(name) = self.names.iter().find(|name| !plain(name)) {
@@ -221,7 +240,7 @@ impl<'a> Collection<'a> {
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o700));
-        let folder = builder.prefix("osculate-").tempdir()?;
+        let (listed, folder) = unfinished::list(|| builder.prefix("osculate-").tempdir())?;
         for (file, name) in self.names.iter().enumerate() {
             let path = folder.path().join(name);
             let unpacked = self.read_whole(file, |reader, _| {
@@ -230,7 +249,7 @@ impl<'a> Collection<'a> {
             });
             unpacked.map_err(|error| self.blame(file, error.context("cannot unpack it")))?;
         }
-        Ok(folder)
+        Ok((listed, folder))
     }
 
     fn path(&self, file: usize) -> PathBuf {

@@ -3,13 +3,31 @@
 use crate::base::{Error, Result};
 use crate::format::Reading;
 use crate::format::bytes::text::quote;
-use crate::format::images::shared::placement::{axes_to_write, place};
+use crate::format::images::entry::{Entry, InFolder, Reader, Start, Writer};
+use crate::format::images::shared::placement::{axes_to_write, may_be_vectors, place};
 use crate::format::images::shared::stored::{Block, Stored};
-use crate::format::images::shared::text_header::{Data, Encoding, Fields, Lines, data_files, join, key, missing};
-use crate::image::{DType, Grid, Image, Metadata};
+use crate::format::images::shared::text_header::{
+    Data, Encoding, Fields, Lines, QUANTITY_KEY, data_files, join, key, missing, one_line, quantity_named,
+    quantity_word, with_raw, write_attached, write_detached,
+};
+use crate::image::{DType, Description, Fact, Grid, Image, Metadata, Quantity, Vectors};
 use glam::DVec3;
 use std::fs::File;
 use std::path::{Path, PathBuf};
+
+pub(super) const ATTACHED: Entry = Entry {
+    reader: Some(Reader { name: "MetaImage", recognises, read, in_folder: InFolder::Volume }),
+    keeps,
+    ..Entry::new(&["mha"], Writer::File(|image, _, out| write_attached(image, header, out)))
+};
+
+pub(super) const DETACHED: Entry = Entry {
+    keeps,
+    ..Entry::new(&["mhd"], Writer::Pair { paths: with_raw, write: |image, data| write_detached(image, header, data) })
+};
+
+/// MetaIO's buffer for a comment has room for this and an end mark.
+const MAX_COMMENT_BYTES: usize = 254;
 
 /// Each type's usual name comes before its other. MetaIO's `LONG` has 32 bits on every system.
 const TYPES: [(&str, Stored); 12] = [
@@ -28,11 +46,19 @@ const TYPES: [(&str, Stored); 12] = [
 ];
 
 /// The format has no magic, so this looks for a field that it always starts with.
-pub(in crate::format) fn is_header(start: &str) -> bool {
-    start.lines().filter_map(|line| line.split_once('=')).any(|(name, _)| matches!(&*key(name), "objecttype" | "ndims"))
+fn recognises(start: &Start) -> bool {
+    start
+        .text()
+        .lines()
+        .filter_map(|line| line.split_once('='))
+        .any(|(name, _)| matches!(&*key(name), "objecttype" | "ndims"))
 }
 
-pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
+fn keeps(fact: Fact, _: &Image) -> bool {
+    matches!(fact, Fact::Labels | Fact::Statistic | Fact::Dose | Fact::VectorAxes)
+}
+
+fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
     let mut lines = Lines::new(file)?;
     let (fields, files) = read_header(&mut lines, path)?;
     let sizes = fields.sizes("NDims", "DimSize")?;
@@ -59,8 +85,20 @@ pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Res
     let data = Data { block, encoding, files, file_skip: (0, skip.max(0) as u64), byte_skip: skip.min(0) };
     let samples = data.read(lines, reading)?;
     let (grid, time_step) = grid(&fields, &sizes)?;
-    let metadata =
-        Metadata { format: Some("metaimage"), stored_type: stored.dtype(), time_step, ..Metadata::default() };
+    // The format does not say what channels are, but this is how ITK and elastix write their fields.
+    let are_vectors = may_be_vectors(&grid, channels, samples.dtype());
+    let unsaid = if are_vectors { Quantity::Vectors(Vectors::Plain) } else { Quantity::Intensities };
+    let description = Description {
+        text: fields.get("Comment").filter(|text| !text.is_empty()).map(str::to_owned),
+        ..Description::of(fields.get(QUANTITY_KEY).and_then(quantity_named).unwrap_or(unsaid))
+    };
+    let metadata = Metadata {
+        format: Some("metaimage"),
+        stored_type: stored.dtype(),
+        time_step,
+        description,
+        ..Metadata::default()
+    };
     Ok(Image::with_layout(grid, channels, sizes.get(3).copied().unwrap_or(1), samples)?.with_metadata(metadata))
 }
 
@@ -76,7 +114,7 @@ fn read_header(lines: &mut Lines, path: &Path) -> Result<(Fields, Vec<PathBuf>)>
                 }
                 files = Some(data_files(value, lines, path)?);
             }
-            Some((_, key, _)) if key == "comment" => {}
+            Some((_, key, _)) if key == "comment" && fields.get("Comment").is_some() => {}
             Some((name, _, value)) => fields.insert(name, value)?,
             None => return Err(Error::format(format!("the header's line {} is not `Field = value`", quote(&line)))),
         }
@@ -114,13 +152,13 @@ fn grid(fields: &Fields, sizes: &[usize]) -> Result<(Grid, Option<f64>)> {
 }
 
 /// The header for raw samples, which follow it or are in `data_file`.
-pub(in crate::format) fn header(image: &Image, data_file: Option<&str>) -> String {
+fn header(image: &Image, data_file: Option<&str>) -> String {
     let grid = image.grid();
     let n = if image.frames() > 1 { 4 } else { axes_to_write(grid) };
     let list = |space: DVec3, time: f64| join(&(space.extend(time) + 0.0).to_array()[..n], " ");
     let direction = |axis| if axis < 3 { list(grid.step(axis).normalize(), 0.0) } else { list(DVec3::ZERO, 1.0) };
     let name = TYPES.iter().find(|(_, stored)| stored.dtype() == Some(image.dtype())).map_or("", |&(name, _)| name);
-    let fields = [
+    let mut fields = vec![
         ("ObjectType", "Image".to_owned()),
         ("NDims", n.to_string()),
         ("BinaryData", "True".to_owned()),
@@ -132,7 +170,12 @@ pub(in crate::format) fn header(image: &Image, data_file: Option<&str>) -> Strin
         ("DimSize", join(grid.size().into_iter().chain([image.frames()]).take(n), " ")),
         ("ElementNumberOfChannels", image.channels().to_string()),
         ("ElementType", name.to_owned()),
-        ("ElementDataFile", data_file.unwrap_or("LOCAL").to_owned()),
     ];
-    fields.map(|(name, value)| format!("{name} = {value}\n")).concat()
+    let description = image.description();
+    let comment = description.text.as_ref().map(|text| one_line(&text[..text.floor_char_boundary(MAX_COMMENT_BYTES)]));
+    // MetaIO passes over `=` and `:` before a value, and takes the next line if nothing else is there.
+    fields.extend(comment.filter(|text| text.contains(char::is_alphanumeric)).map(|text| ("Comment", text)));
+    fields.extend(quantity_word(description.quantity).map(|word| (QUANTITY_KEY, word.to_owned())));
+    fields.push(("ElementDataFile", data_file.unwrap_or("LOCAL").to_owned()));
+    fields.iter().map(|(name, value)| format!("{name} = {value}\n")).collect()
 }

@@ -2,11 +2,14 @@
 
 pub(super) mod collection;
 pub(super) mod dicom;
-pub(super) mod metaimage;
+pub(super) mod entry;
+mod metaimage;
+mod mgh;
 pub(super) mod nifti;
 pub(crate) mod npy;
-pub(super) mod nrrd;
-pub(super) mod picture;
+mod nrrd;
+mod picture;
 pub(super) mod shared;
+mod slices;
 pub(super) mod table;
-pub(super) mod tiff;
+mod tiff;

@@ -2,13 +2,28 @@
 
 use crate::base::{Error, Result};
 use crate::format::bytes::stream::Stream;
+use crate::format::images::entry::{Entry, InFolder, Purpose, Reader, Writer};
 use crate::format::images::shared::axes::{axis_letters, image_from_array, reorder};
+use crate::format::images::shared::placement::irregularity;
 use crate::format::images::shared::stored::{Block, Stored};
 use crate::format::{ReadOptions, Reading};
 use crate::image::{DType, Image, Metadata, Samples};
 use std::io::{Cursor, Write};
 
 pub(in crate::format) const MAGIC: &[u8] = b"\x93NUMPY";
+
+pub(super) const ENTRY: Entry = Entry {
+    purpose: Purpose::Array,
+    reader: Some(Reader {
+        name: ".npy",
+        recognises: |start| start.bytes.starts_with(MAGIC),
+        read: |file, _, reading| read(Stream::plain(file)?, reading),
+        in_folder: InFolder::Array,
+    }),
+    check: |_| Ok(()),
+    caveats: |image| irregularity("npy", image.grid()),
+    ..Entry::new(&["npy"], Writer::File(|image, _, out| write(&image.shape(), image.samples(), out)))
+};
 
 struct Header {
     stored: Stored,
@@ -17,7 +32,7 @@ struct Header {
     shape: Vec<usize>,
 }
 
-pub(in crate::format) fn read(mut stream: Stream, reading: &Reading) -> Result<Image> {
+fn read(mut stream: Stream, reading: &Reading) -> Result<Image> {
     let Header { stored, big_endian, fortran, mut shape } = read_header(&mut stream)?;
     let mut axes = axis_letters(&shape, reading.options.axes.as_deref())?;
     if reading.options.axes.is_none() && matches!(shape[..], [z, y, 3 | 4] if z.min(y) > 4) {

@@ -1,21 +1,55 @@
 //! PNG and JPEG.
 
 use crate::base::{Error, Result};
+use crate::format::Reading;
 use crate::format::bytes::stream::{DEFLATE_RATIO, bytes_left, cut_short};
-use crate::format::{Format, Reading};
-use crate::image::{DType, Grid, Image, Metadata, Samples, Window};
+use crate::format::images::entry::{Contents, Entry, InFolder, Purpose, Reader, Writer};
+use crate::format::images::shared::placement::straighten;
+use crate::format::images::shared::upright::upright;
+use crate::image::{DType, Geometry, Grid, Image, Metadata, Samples, Window};
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::codecs::png::{CompressionType, FilterType, PngDecoder, PngEncoder};
 use image::{ExtendedColorType as Color, ImageDecoder, ImageEncoder, ImageError, Limits};
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Cursor, Read, Write};
 
-pub(in crate::format) const PNG_MAGIC: &[u8] = b"\x89PNG";
-pub(in crate::format) const JPEG_MAGIC: &[u8] = b"\xff\xd8\xff";
+pub(super) const PNG: Entry = Entry {
+    media_type: "image/png",
+    purpose: Purpose::Picture,
+    reader: Some(Reader {
+        name: "PNG",
+        recognises: |start| start.bytes.starts_with(b"\x89PNG"),
+        read: |file, _, reading| read_png(file, reading),
+        in_folder: InFolder::Pictures,
+    }),
+    check: check_png,
+    caveats: |image| oblong_pixels("png", image.grid()),
+    ..Entry::new(&["png"], Writer::File(|image, _, out| write(image, Codec::Png, out)))
+};
+
+pub(super) const JPEG: Entry = Entry {
+    media_type: "image/jpeg",
+    purpose: Purpose::Picture,
+    reader: Some(Reader {
+        name: "JPEG",
+        recognises: |start| start.bytes.starts_with(b"\xff\xd8\xff"),
+        read: |file, _, reading| read_jpeg(file, reading),
+        in_folder: InFolder::Pictures,
+    }),
+    check: check_jpeg,
+    caveats: |image| oblong_pixels("jpg", image.grid()),
+    ..Entry::new(&["jpg", "jpeg"], Writer::File(|image, _, out| write(image, Codec::Jpeg, out)))
+};
+
+#[derive(Clone, Copy, PartialEq)]
+enum Codec {
+    Png,
+    Jpeg,
+}
 
 const JPEG_QUALITY: u8 = 95;
 
-pub(in crate::format) fn read_png(mut file: File, reading: &Reading) -> Result<Image> {
+fn read_png(mut file: File, reading: &Reading) -> Result<Image> {
     // A pixel takes at least a bit before it is deflated.
     let most_pixels = bytes_left(&mut file)?.saturating_mul(8 * DEFLATE_RATIO);
     // This bounds the decoder's own buffers, such as those for text and colour profiles, and not the picture.
@@ -24,7 +58,7 @@ pub(in crate::format) fn read_png(mut file: File, reading: &Reading) -> Result<I
     decode(PngDecoder::with_limits(BufReader::new(file), limits).map_err(explain)?, "png", most_pixels, reading)
 }
 
-pub(in crate::format) fn read_jpeg(mut file: File, reading: &Reading) -> Result<Image> {
+fn read_jpeg(mut file: File, reading: &Reading) -> Result<Image> {
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
     // The decoder would paint what is missing grey.
@@ -50,7 +84,7 @@ fn jpeg_is_whole(mut bytes: &[u8]) -> bool {
     }
 }
 
-fn decode(decoder: impl ImageDecoder, format: &'static str, most_pixels: u64, reading: &Reading) -> Result<Image> {
+fn decode(mut decoder: impl ImageDecoder, format: &'static str, most_pixels: u64, reading: &Reading) -> Result<Image> {
     let ((width, height), color) = (decoder.dimensions(), decoder.color_type());
     let dtype = if color.bytes_per_pixel() == color.channel_count() { DType::U8 } else { DType::U16 };
     let shape = [width as usize, height as usize, usize::from(color.channel_count())];
@@ -58,6 +92,8 @@ fn decode(decoder: impl ImageDecoder, format: &'static str, most_pixels: u64, re
         return Err(cut_short(decoder.total_bytes() as f64, "its compressed data cannot hold so much"));
     }
     reading.admit(&shape, dtype.size())?;
+    // A picture whose EXIF is damaged is still a picture.
+    let orientation = decoder.orientation().map_or(1, |orientation| orientation.to_exif());
     let samples = Samples::build(dtype, &shape, |bytes| decoder.read_image(bytes).map_err(explain))?;
     let metadata = Metadata {
         format: Some(format),
@@ -66,7 +102,10 @@ fn decode(decoder: impl ImageDecoder, format: &'static str, most_pixels: u64, re
         alpha: color.has_alpha(),
         ..Metadata::default()
     };
-    Ok(Image::with_layout(Grid::new(&shape[..2])?, shape[2], 1, samples)?.with_metadata(metadata))
+    upright(
+        Image::with_layout(Grid::new(&shape[..2])?, shape[2], 1, samples)?.with_metadata(metadata),
+        orientation.into(),
+    )
 }
 
 fn explain(error: ImageError) -> Error {
@@ -80,10 +119,48 @@ fn explain(error: ImageError) -> Error {
     }
 }
 
-pub(in crate::format) fn write(image: &Image, format: Format, out: &mut dyn Write) -> Result<()> {
+fn check_flat(contents: &Contents) -> Result<()> {
+    match (contents.grid.size()[2], contents.frames) {
+        (1, 1) => Ok(()),
+        (1, frames) => contents.refuse(format!("holds one 2-D picture, not {frames} time points; pick one with --frame, or write .tif, .nii.gz or .npy")),
+        (slices, _) => contents.refuse(format!(
+            "holds one 2-D picture, not a volume of {slices} slices; cut one with `osculate slice INPUT OUTPUT --plane axial`"
+        )),
+    }
+}
+
+fn check_png(contents: &Contents) -> Result<()> {
+    check_flat(contents)?;
+    match contents.channels {
+        1..=4 => Ok(()),
+        channels => contents.refuse(format!("holds up to 4 channels, not {channels}; write .tif or .npy")),
+    }
+}
+
+fn check_jpeg(contents: &Contents) -> Result<()> {
+    check_flat(contents)?;
+    let [x, y, _] = contents.grid.size();
+    match contents.channels {
+        1 | 3 if x.max(y) <= 65_535 => Ok(()),
+        1 | 3 => contents.refuse(format!("holds up to 65535 pixels a side, not {x} × {y}; write .png")),
+        channels => {
+            contents.refuse(format!("holds grey or RGB with no alpha, not {channels} channels; write .png or .tif"))
+        }
+    }
+}
+
+fn oblong_pixels(extension: &str, grid: &Grid) -> Vec<String> {
+    let [x, y, _] = grid.spacing();
+    let are_oblong = (x / y - 1.0).abs() > 0.01 && grid.geometry() != Geometry::None;
+    let warning =
+        || format!("a .{extension} file does not record that the pixels are not square; {}", straighten(grid));
+    Vec::from_iter(are_oblong.then(warning))
+}
+
+fn write(image: &Image, codec: Codec, out: &mut dyn Write) -> Result<()> {
     let window = match image.picture_window() {
         // JPEG has only 8 bits. Colour uses the whole of its range, whereas 16-bit grey is usually a scan.
-        None if format == Format::Jpeg && image.dtype() == DType::U16 => {
+        None if codec == Codec::Jpeg && image.dtype() == DType::U16 => {
             Some(if image.channels() > 1 { Window::new(32_767.5, 65_535.0)? } else { image.window() })
         }
         window => window,
@@ -96,7 +173,7 @@ pub(in crate::format) fn write(image: &Image, format: Format, out: &mut dyn Writ
     let (bytes, color) = (picture.samples().as_bytes(), colors[picture.channels() - 1]);
     let [width, height, _] = picture.grid().size().map(|length| length as u32);
     let mut out = BufWriter::new(out);
-    let written = if format == Format::Png {
+    let written = if codec == Codec::Png {
         // The quickest mode, with one filter for all rows: a viewer waits for this.
         PngEncoder::new_with_quality(&mut out, CompressionType::Fast, FilterType::Up)
             .write_image(bytes, width, height, color)

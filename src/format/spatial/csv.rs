@@ -5,7 +5,7 @@ use crate::format::bytes::text::{lines, quote};
 
 /// What stands between the fields of a row.
 #[derive(Clone, Copy, PartialEq)]
-enum Separator {
+pub(super) enum Separator {
     Mark(char),
     Spaces,
 }
@@ -31,7 +31,7 @@ impl Separator {
     }
 
     /// Replaces `fields` with those of `line`, without quotes and spaces, and without empty ones at the end.
-    fn split<'a>(self, line: &'a str, fields: &mut Vec<&'a str>) {
+    pub fn split<'a>(self, line: &'a str, fields: &mut Vec<&'a str>) {
         let mut quoted = false;
         let parts = line.split(|letter: char| {
             quoted ^= letter == '"';
@@ -45,7 +45,7 @@ impl Separator {
 }
 
 /// A number with a decimal point or comma, and perhaps a typographic minus.
-fn number(field: &str) -> Option<f64> {
+pub(super) fn number(field: &str) -> Option<f64> {
     field.parse().ok().or_else(|| field.replace(',', ".").replace('−', "-").parse().ok())
 }
 
@@ -66,17 +66,58 @@ fn is_data(fields: &[&str], separator: Separator) -> bool {
     numbers >= enough.max(1) || numbers > 0 && fields.iter().all(has_digit)
 }
 
-/// Reads the rows that follow any title and header, and gives the numbers in a row and then all numbers.
+/// The most lines that may stand above a table.
+const MAX_HEADINGS: usize = 10_000;
+
+/// A line above the numbers: a title, a comment, a header or a row of units.
+pub(super) struct Heading<'a> {
+    pub line: &'a str,
+    pub is_comment: bool,
+    pub fields: Vec<String>,
+}
+
+impl<'a> Heading<'a> {
+    /// The table's rows have this `separator` and `width`.
+    fn new(line: &'a str, separator: Separator, width: usize) -> Self {
+        let is_comment = is_comment(line);
+        let line = line.trim_start_matches(' ').strip_prefix('#').unwrap_or(line);
+        let mut cells = Vec::new();
+        separator.split(line, &mut cells);
+        let separator = if cells.len() < width { Separator::of(line) } else { separator };
+        separator.split(line, &mut cells);
+        let mut fields = Vec::<String>::new();
+        let is_bracketed = |cell: &str| cell.starts_with(['(', '[']);
+        for cell in cells {
+            match fields.last_mut() {
+                // Between spaces, the unit in "x (mm)" would pass for a column.
+                Some(name) if separator == Separator::Spaces && is_bracketed(cell) && !is_bracketed(name) => {
+                    *name += cell
+                }
+                _ => fields.push(cell.into()),
+            }
+        }
+        Self { line, is_comment, fields }
+    }
+}
+
+/// Which fields of a row to read.
+pub(super) struct Selection {
+    pub columns: Vec<usize>,
+    /// The most fields that a row may have.
+    pub width: usize,
+}
+
+/// Reads the rows that follow any headings, and gives the numbers in a row and then all numbers.
 ///
-/// `choose` gets the header's names, which may be none or not fit the columns, and the number of fields in the first
-/// row. It returns the columns to read, and the most that a row may have.
-pub(in crate::format) fn read(
+/// `choose` gets the headings, and the number of fields in the first row.
+pub(super) fn read(
     text: &str,
-    choose: impl FnOnce(&[&str], usize) -> Result<(Vec<usize>, usize)>,
+    choose: impl FnOnce(&[Heading], usize) -> Result<Selection>,
 ) -> Result<(usize, Vec<f64>)> {
     let is_blank = |line: &str| line.chars().all(|letter| letter.is_whitespace() || ",;\"".contains(letter));
     let mut rows = lines(text).filter(|(_, line)| !is_blank(line)).peekable();
-    let (mut fields, mut header) = (Vec::new(), "");
+    let mut fields = Vec::new();
+    let mut above = Vec::new();
     let separator = loop {
         let &(_, line) = rows.peek().ok_or_else(|| Error::format("it has no rows of numbers"))?;
         let separator = Separator::of(line);
@@ -84,20 +125,14 @@ pub(in crate::format) fn read(
         if !is_comment(line) && is_data(&fields, separator) {
             break separator;
         }
-        // NumPy writes the header as a comment.
-        if header.is_empty() || is_comment(header) || !is_comment(line) {
-            header = line;
+        if above.len() == MAX_HEADINGS {
+            return Err(Error::format(format!("it has no rows of numbers in its first {MAX_HEADINGS} lines")));
         }
+        above.push(line);
         rows.next();
     };
-    let (header, mut names) = (header.strip_prefix('#').unwrap_or(header), Vec::new());
-    separator.split(header, &mut names);
-    if names.len() < fields.len() {
-        Separator::of(header).split(header, &mut names);
-    }
-    // Between spaces, the unit in "x (mm)" would pass for a column.
-    names.retain(|name| !name.starts_with(['(', '[']));
-    let (columns, width) = choose(&names, fields.len())?;
+    let headings = Vec::from_iter(above.into_iter().map(|line| Heading::new(line, separator, fields.len())));
+    let Selection { columns, width } = choose(&headings, fields.len())?;
 
     let (mut values, mut point, mut comma) = (Vec::new(), None, None);
     for (index, line) in rows.filter(|(_, line)| !is_comment(line)) {

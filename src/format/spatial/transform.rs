@@ -1,13 +1,15 @@
 //! Registration results: how they are named, and which reader each kind of file goes to.
 
 use crate::base::{Error, Result};
-use crate::format::bytes::stream::peek;
 use crate::format::bytes::text::decode;
-use crate::format::images::shared::placement::RAS_TO_LPS;
-use crate::format::images::{nifti, npy};
-use crate::format::spatial::{csv, fsl, itk};
+use crate::format::images::entry::Start;
+use crate::format::images::{nifti, npy, table};
+use crate::format::spatial::columns::check_frame;
+use crate::format::spatial::csv::{self, Selection};
+use crate::format::spatial::{fsl, itk};
 use crate::format::{Format, ReadOptions, Reading};
-use crate::image::{Image, Transform};
+use crate::image::{Image, Quantity, Transform, Vectors};
+use glam::{DMat3, DVec3};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
@@ -17,7 +19,7 @@ use std::path::{Path, PathBuf};
 /// - an ITK transform as text (`.tfm`, `.txt`), as HDF5 (`.h5`) or as ANTs writes it (`.mat`): affine, Euler, versor,
 ///   similarity, scale, translation, B-spline or displacement field, in 2-D or 3-D, or a composite of those;
 /// - a 4 × 4 matrix by rows, as text or `.npy`;
-/// - an ITK or ANTs displacement field in NIfTI, NRRD or MetaImage.
+/// - a field of displacements or positions in NIfTI, NRRD or MetaImage, from ITK, ANTs, NiftyReg or SPM.
 ///
 /// Unless a file has that very name, `inverse:FILE` or ANTs' `[FILE,1]` is the [inverse](Transform::inverse), and
 /// `fsl:FILE` or `inverse:fsl:FILE` is [a matrix from FLIRT](Transform::fsl).
@@ -71,7 +73,8 @@ impl<'a> Named<'a> {
 }
 
 fn read_fsl(path: &Path, reading: &Reading) -> Result<Transform> {
-    let bytes = peek(&mut reading.open(path)?, fsl::LONGEST + 1)?;
+    let mut bytes = Vec::new();
+    reading.open(path)?.take(fsl::LONGEST + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > fsl::LONGEST {
         return Err(Error::format("it is too long for FLIRT's matrix, which is four lines of four numbers"));
     }
@@ -80,15 +83,17 @@ fn read_fsl(path: &Path, reading: &Reading) -> Result<Transform> {
 
 fn read(path: &Path, reading: &Reading) -> Result<Transform> {
     let mut file = reading.open(path)?;
-    let start = peek(&mut file, crate::format::SNIFF_BYTES)?;
-    if crate::format::sniff(&start).is_some_and(|format| format != Format::Npy) || nifti::header_of_data(path).is_some()
+    let start = Start::read(&mut file)?;
+    if table::recognise(&start).is_some_and(|(format, _)| format != Format::Npy)
+        || start.is_gzip()
+        || nifti::header_of_data(path).is_some()
     {
         return field(crate::format::read_any(path, reading)?);
     }
-    if start.starts_with(b"MATLAB") {
+    let mut bytes = start.bytes;
+    if bytes.starts_with(b"MATLAB") {
         return Err(Error::format("MATLAB 5 files are not supported; save it as .tfm or as a displacement field"));
     }
-    let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
     if bytes.starts_with(itk::hdf5::MAGIC) {
         return itk::compose(&itk::hdf5::entries(bytes)?);
@@ -111,7 +116,9 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
             path.display()
         )));
     }
-    let rows = csv::read(&text, |_, width| Ok(((0..width).collect(), width)));
+    let rows = csv::read(&text, |headings, width| {
+        check_frame(headings).map(|()| Selection { columns: (0..width).collect(), width })
+    });
     let (width, values) = rows.map_err(|error| error.context("it is not an ITK transform, nor a plain matrix"))?;
     matrix(width, &values)
 }
@@ -128,13 +135,34 @@ fn matrix(width: usize, values: &[f64]) -> Result<Transform> {
     Transform::affine(rows).map_err(Error::format)
 }
 
-pub(crate) fn field(mut image: Image) -> Result<Transform> {
-    if nifti::holds_ras_displacements(&image) {
-        let mut values = image.samples().to_vec::<f64>();
-        for vector in values.chunks_mut(image.channels()) {
-            vector.iter_mut().zip(RAS_TO_LPS.to_array()).for_each(|(value, sign)| *value *= sign);
+/// The transform that a field of vectors stands for, by what its header says of them.
+pub(crate) fn field(image: Image) -> Result<Transform> {
+    let to_lps = image.description().components_to_lps();
+    let grid = image.grid();
+    let [width, height, _] = grid.size();
+    let position = |voxel: usize| {
+        DVec3::from(
+            grid.index_to_lps([voxel % width, voxel / width % height, voxel / width / height].map(|at| at as f64)),
+        )
+    };
+    let displacements = match image.description().quantity {
+        Quantity::Vectors(Vectors::Forward) => {
+            return Err(Error::format(
+                "this is a \"modeling\" field of 3D Slicer's, which leads from input to output; invert it in Slicer, \
+                 and save that",
+            ));
         }
-        image = image.with_samples(values.into());
-    }
-    Transform::displacement(image).map_err(Error::format)
+        Quantity::Vectors(Vectors::Parameters) => {
+            return Err(Error::format(
+                "it holds velocities, spline coefficients or a field in FSL's own coordinates; have the program that \
+                 made it write ITK's displacements (for NiftyReg, reg_transform -disp)",
+            ));
+        }
+        Quantity::Vectors(Vectors::Positions) => {
+            image.map_vectors(|voxel, vector| to_lps * vector - position(voxel))?
+        }
+        _ if to_lps != DMat3::IDENTITY => image.map_vectors(|_, vector| to_lps * vector)?,
+        _ => image.clone(),
+    };
+    Transform::displacement(displacements).map_err(Error::format)
 }

@@ -212,10 +212,15 @@ impl Run<'_> {
         }
         let options = WriteOptions { threads: self.service.config.reading.threads };
         let size = Size { each: job.dtype().size(), planes, blame };
-        let encode = |image| format::encode(&image, format, &options).map_err(unfit);
+        let mut caveats = Vec::new();
+        let encode = |image| {
+            caveats = format::caveats(format, &image);
+            format::encode(&image, format, &options).map_err(unfit)
+        };
         let mut made = self.finish(job, size, format.media_type(), encode)?;
         if let Some((made, grid)) = made.as_mut().zip(job.grid()) {
             made.place(grid, format);
+            caveats.iter().for_each(|caveat| made.warn(caveat));
         }
         Ok(made)
     }

@@ -1,7 +1,7 @@
 //! Successful replies and their headers.
 
 use super::problem::{Answer, Problem};
-use crate::format::{self, Format};
+use crate::format::Format;
 use crate::front::Values;
 use crate::image::{Grid, with_dtype};
 use crate::service::capacity::budget::Lease;
@@ -81,7 +81,7 @@ impl Made {
         warnings.iter().for_each(|warning| self.warn(warning));
     }
 
-    fn warn(&mut self, warning: &str) {
+    pub fn warn(&mut self, warning: &str) {
         let earlier = self.headers.get("osculate-warning").and_then(|value| value.to_str().ok());
         let all = earlier.map_or(warning.to_owned(), |earlier| format!("{earlier}. {warning}"));
         self.add("osculate-warning", &all);
@@ -94,7 +94,6 @@ impl Made {
         self.add("osculate-affine", &affine.join(","));
         self.add("osculate-size", &grid.size().map(|size| size.to_string()).join(","));
         self.add("content-disposition", &format!("inline; filename=\"osculate.{}\"", format.extension()));
-        format::caveat(format, grid).inspect(|caveat| self.warn(caveat));
     }
 
     pub fn into_response(mut self, tag: String) -> Response {

@@ -3,6 +3,7 @@
 //! `read` and `write` know nothing of each other, and share what `source` carries from one to the other. Below them,
 //! `pixels` decodes one file's frames, and `header` parses and encodes attributes.
 
+mod entry;
 mod header;
 mod pixels;
 mod read;
@@ -13,6 +14,4 @@ mod write;
 
 pub use read::{Series, list_series};
 
-pub(in crate::format) use header::parse::is_dicom;
-pub(in crate::format) use read::read;
-pub(crate) use write::{check, check_series_folder, write_file, write_series};
+pub(super) use entry::{FILE, SERIES};

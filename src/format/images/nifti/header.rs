@@ -2,6 +2,7 @@
 
 use crate::base::Result;
 use crate::format::bytes::stream::Stream;
+use crate::format::bytes::text;
 use crate::format::images::shared::placement::RAS_TO_LPS;
 use crate::format::images::shared::stored::Stored::{self, I64, Plain, U64};
 use crate::image::DType::{self, F32, F64, I8, I16, I32, U8, U16, U32};
@@ -34,9 +35,26 @@ pub(super) const CAL: Field = real(124, 192);
 pub(super) const TIME_OFFSET: Field = real(136, 216);
 pub(super) const QFORM_CODE: Field = code(252, 344);
 pub(super) const SFORM_CODE: Field = code(254, 348);
+/// Two bits each for the axes of frequency, phase and slices, counted from 1.
+pub(super) const DIM_INFO: Field = Field([(39, Plain(U8)), (524, Plain(U8))]);
+pub(super) const SLICE_CODE: Field = Field([(122, Plain(U8)), (496, Plain(I32))]);
+pub(super) const SLICE_START: Field = Field([(74, Plain(I16)), (224, I64)]);
+pub(super) const SLICE_END: Field = Field([(120, Plain(I16)), (232, I64)]);
+pub(super) const SLICE_DURATION: Field = real(132, 208);
 /// The quaternion's b, c and d, then the origin.
 const QUATERN: Field = real(256, 352);
 const SROW: Field = real(280, 400);
+
+/// Text that a zero byte ends, unless it fills its room.
+#[derive(Clone, Copy)]
+pub(super) struct Text {
+    /// In NIfTI-1 and in NIfTI-2.
+    offsets: [usize; 2],
+    room: usize,
+}
+
+pub(super) const DESCRIP: Text = Text { offsets: [148, 240], room: 80 };
+pub(super) const INTENT_NAME: Text = Text { offsets: [328, 508], room: 16 };
 
 /// Each `datatype` code with its samples' type and the number of them in a voxel.
 pub(super) const DATATYPES: [(u16, Stored, usize); 12] = [
@@ -78,7 +96,7 @@ fn kind(start: &[u8]) -> Option<(Version, bool)> {
 }
 
 /// Whether a file that starts so is a header.
-pub(in crate::format) fn is_header(start: &[u8]) -> bool {
+pub(super) fn is_header(start: &[u8]) -> bool {
     kind(start).is_some()
 }
 
@@ -155,6 +173,17 @@ impl Header {
             }
             bytes.copy_from_slice(&word[0].to_ne_bytes()[..size]);
         }
+    }
+
+    pub fn text(&self, field: Text) -> String {
+        let bytes = &self.bytes[field.offsets[self.version as usize]..][..field.room];
+        text::decode(bytes.split(|&byte| byte == 0).next().unwrap_or_default()).trim().to_owned()
+    }
+
+    /// Sets as much of `text` as there is room for, in a header from [`new`](Self::new).
+    pub fn set_text(&mut self, field: Text, text: &str) {
+        let text = &text[..text.floor_char_boundary(field.room)];
+        self.bytes[field.offsets[self.version as usize]..][..text.len()].copy_from_slice(text.as_bytes());
     }
 
     /// The spacing, with 1 for each axis of one voxel that has none.

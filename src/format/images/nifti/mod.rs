@@ -3,28 +3,67 @@
 //! The file's space is RAS in the header's units, and ours is LPS in millimetres.
 
 mod header;
+mod intent;
 mod read;
 #[cfg(feature = "python")]
 pub(crate) mod saved;
 mod write;
 
-pub(in crate::format) use header::is_header;
 pub(in crate::format) use read::{header_of_data, read};
-pub(in crate::format) use write::{write, write_pair};
 
-use crate::image::Image;
+use crate::format::images::entry::{Entry, InFolder, Reader, Writer};
+use crate::image::{Fact, Image, Quantity};
+use serde::{Deserialize, Serialize};
 
-/// What a NIfTI output keeps from a NIfTI source.
-#[derive(Clone, Debug)]
+pub(super) const SINGLE: Entry = Entry {
+    reader: Some(Reader {
+        name: "NIfTI",
+        recognises: |start| header::is_header(start.content()),
+        read,
+        in_folder: InFolder::Volume,
+    }),
+    keeps,
+    ..Entry::new(&["nii"], Writer::File(|image, _, out| write::write(image, None, out)))
+};
+
+pub(super) const GZIPPED: Entry = Entry {
+    media_type: "application/gzip",
+    keeps,
+    ..Entry::new(&["nii.gz"], Writer::File(|image, threads, out| write::write(image, Some(threads), out)))
+};
+
+pub(super) const PAIR: Entry = Entry {
+    keeps,
+    ..Entry::new(
+        &["hdr", "img"],
+        Writer::Pair {
+            paths: |path| ["hdr", "img"].map(|extension| read::sibling(path, extension)),
+            write: |image, _| write::write_pair(image),
+        },
+    )
+};
+
+fn keeps(fact: Fact, image: &Image) -> bool {
+    match fact {
+        Fact::Labels | Fact::Statistic | Fact::Dose | Fact::VectorAxes => true,
+        Fact::FieldKind => Kept::of(image).is_some(),
+        _ => false,
+    }
+}
+
+/// What a NIfTI output keeps from a NIfTI source, beyond the description.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 struct Kept {
-    qform_code: f64,
-    sform_code: f64,
     /// The codes of the space and time units, as the header packs them.
     units: u8,
     time_step: f64,
     time_offset: f64,
-    intent_code: f64,
+    intent_code: u16,
     intent_parameters: [f64; 3],
+    intent_name: String,
+    /// What the intent says. It holds for an output only while that is still the same quantity.
+    quantity: Quantity,
 }
 
 impl Kept {
@@ -50,12 +89,4 @@ impl Kept {
             _ => None,
         }
     }
-}
-
-const INTENT_DISPLACEMENT: f64 = 1006.0;
-const INTENT_VECTOR: f64 = 1007.0;
-
-/// Whether the channels are displacements along R, A and S. ITK and ANTs write plain vectors, along L, P and S.
-pub(in crate::format) fn holds_ras_displacements(image: &Image) -> bool {
-    Kept::of(image).is_some_and(|kept| kept.intent_code == INTENT_DISPLACEMENT)
 }

@@ -1,15 +1,14 @@
 //! Reading NIfTI.
 
-use super::Kept;
 use super::header::*;
+use super::{Kept, intent};
 use crate::base::{Error, Result};
 use crate::format::bytes::stream::Stream;
 use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
-use crate::format::images::shared::placement::{distance, place, space};
+use crate::format::images::shared::placement::{distance, may_be_vectors, place, space};
 use crate::format::images::shared::stored::Block;
-use crate::format::images::table::sibling;
 use crate::format::{Reading, Rescale, rescale};
-use crate::image::{Grid, Image, Metadata, Window};
+use crate::image::{Acquisition, FourthAxis, Gradients, Grid, Image, Metadata, SliceTiming, Space, Window};
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -17,8 +16,7 @@ use std::sync::Arc;
 /// Reads a single file, or a pair by its header. Either may be gzipped.
 pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
     let mut stream = Stream::detect(file)?;
-    let header = Header::read(&mut stream)?
-        .ok_or_else(|| Error::format("it does not hold a NIfTI header; if it is another format in gzip, unpack it"))?;
+    let header = Header::read(&mut stream)?.ok_or_else(|| Error::format("it does not hold a NIfTI header"))?;
     let (rank, [x, y, z, frames, components]) = lengths(&header)?;
     let code = header.number(DATATYPE);
     let Some(&(_, stored, colors)) = DATATYPES.iter().find(|known| f64::from(known.0) == code) else {
@@ -28,7 +26,7 @@ pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Res
         return Err(Error::format("vectors of RGB voxels are not supported"));
     }
 
-    let kept = kept(&header);
+    let mut kept = kept(&header);
     // ITK writes a 2-D vector image with all five axes.
     let flat = rank <= 2 || rank >= 5 && z == 1;
     let block = Block { stored, big_endian: header.big_endian, shape: &[components, frames, z, y, x, colors] };
@@ -42,6 +40,16 @@ pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Res
         samples = rescale(samples, &[Rescale { slope, intercept }], reading.threads())?;
     }
 
+    let text = header.text(DESCRIP);
+    let mut description = intent::describe(&kept, &text, may_be_vectors(&grid, components, samples.dtype()));
+    kept.quantity = description.quantity;
+    description.text = Some(text).filter(|text| !text.is_empty());
+    description.acquisition = acquisition(&header);
+    // FSL and BIDS keep the gradients of a diffusion series in a file of the same name.
+    if frames > 1 && reading.resolve(&without_gz(path).with_extension("bvec")).is_ok() {
+        description.fourth_axis = FourthAxis::Diffusion;
+        description.gradients = Some(Gradients::Beside);
+    }
     let [white, black] = header.get(CAL, 0);
     let metadata = Metadata {
         format: Some(if header.is_analyze() { "analyze" } else { "nifti" }),
@@ -50,6 +58,7 @@ pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Res
         picture: colors > 1,
         alpha: colors == 4,
         time_step: kept.seconds().map(|unit| unit * kept.time_step).filter(|&step| frames > 1 && step > 0.0),
+        description,
         header: Some(Arc::new(kept)),
         ..Metadata::default()
     };
@@ -70,23 +79,44 @@ fn lengths(header: &Header) -> Result<(usize, [usize; 5])> {
 }
 
 fn kept(header: &Header) -> Kept {
-    let nifti = |field| if header.is_analyze() { 0.0 } else { header.number(field) };
-    Kept {
-        qform_code: nifti(QFORM_CODE).max(0.0),
-        sform_code: nifti(SFORM_CODE).max(0.0),
-        units: nifti(UNITS) as u8,
-        time_step: header.get::<1>(PIXDIM, 4)[0],
-        time_offset: nifti(TIME_OFFSET),
-        intent_code: nifti(INTENT_CODE),
-        intent_parameters: if header.is_analyze() { [0.0; 3] } else { header.get(INTENT_PARAMETERS, 0) },
+    let finite = |value: f64| if value.is_finite() { value } else { 0.0 };
+    let time_step = finite(header.get::<1>(PIXDIM, 4)[0]);
+    if header.is_analyze() {
+        return Kept { time_step, ..Kept::default() };
     }
+    Kept {
+        units: header.number(UNITS) as u8,
+        time_step,
+        time_offset: finite(header.number(TIME_OFFSET)),
+        intent_code: header.number(INTENT_CODE) as u16,
+        intent_parameters: header.get(INTENT_PARAMETERS, 0).map(finite),
+        intent_name: header.text(INTENT_NAME),
+        ..Kept::default()
+    }
+}
+
+fn acquisition(header: &Header) -> Option<Acquisition> {
+    let packed = header.number(DIM_INFO) as usize;
+    let timing = SliceTiming {
+        order: header.number(SLICE_CODE) as u8,
+        first: header.number(SLICE_START) as usize,
+        last: header.number(SLICE_END) as usize,
+        duration: header.number(SLICE_DURATION),
+    };
+    (packed != 0 && !header.is_analyze()).then(|| Acquisition {
+        axes: [0, 2, 4].map(|shift| (packed >> shift & 3).checked_sub(1)),
+        slice_timing: timing.duration.is_finite().then_some(timing),
+    })
 }
 
 /// The sform if its code is set, else the qform, else the spacing alone.
 fn grid(grid: Grid, header: &Header, kept: &Kept, reading: &Reading) -> Result<Grid> {
     let (size, unit) = (grid.size(), kept.millimetres());
     let qform = header.qform(unit, size);
-    let form = match (kept.sform_code > 0.0, kept.qform_code > 0.0) {
+    let codes = [QFORM_CODE, SFORM_CODE].map(|code| if header.is_analyze() { 0 } else { header.number(code) as u16 });
+    let [has_qform, has_sform] = codes.map(|code| code > 0);
+    let grid = grid.with_space(Space { form_codes: Some(codes), ..Space::default() });
+    let form = match (has_sform, has_qform) {
         (true, _) => header.sform(unit),
         (false, true) => qform,
         (false, false) => {
@@ -100,7 +130,7 @@ fn grid(grid: Grid, header: &Header, kept: &Kept, reading: &Reading) -> Result<G
     // Near a half turn, a quaternion in f32 is only good to about a thousandth of a radian.
     let extent = (0..3).map(|axis| grid.spacing()[axis] * size[axis] as f64).fold(0.0, f64::max);
     let apart = distance(form, qform, size);
-    if kept.qform_code > 0.0 && apart > 2e-3 * extent {
+    if has_qform && apart > 2e-3 * extent {
         reading.warn(format!("the sform and the qform disagree by up to {apart:.1} mm; the sform is used"));
     }
     Ok(grid)
@@ -140,6 +170,15 @@ fn partner(path: &Path, extension: &str) -> PathBuf {
         candidates.swap(0, 1);
     }
     candidates.into_iter().find(|candidate| candidate.exists()).unwrap_or(plain)
+}
+
+/// `path` with another extension, in upper case if its own is.
+pub(super) fn sibling(path: &Path, extension: &str) -> PathBuf {
+    match path.extension() {
+        Some(own) if own.eq_ignore_ascii_case(extension) => path.to_owned(),
+        Some(own) if own.to_ascii_uppercase() == own => path.with_extension(extension.to_ascii_uppercase()),
+        _ => path.with_extension(extension),
+    }
 }
 
 fn without_gz(path: &Path) -> PathBuf {

@@ -1,18 +1,21 @@
 //! Writing NIfTI.
 
 use super::header::*;
-use super::{INTENT_VECTOR, Kept};
+use super::{Kept, intent};
 use crate::base::Result;
 use crate::format::bytes::gzip;
+use crate::format::images::entry::Detached;
 use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
 use crate::format::images::shared::placement::{axes_to_write, distance};
-use crate::image::{Grid, Image, Samples};
+use crate::image::{Acquisition, Grid, Image, Quantity, Samples, Space};
 use glam::DAffine3;
 use std::io::Write;
 
 /// Writes a single file, gzipped if a number of threads to do that with is given.
-pub(in crate::format) fn write(image: &Image, gzip_threads: Option<usize>, out: &mut (dyn Write + Send)) -> Result<()> {
-    let (header, samples) = (header(image, false), samples(image)?);
+pub(super) fn write(image: &Image, gzip_threads: Option<usize>, out: &mut (dyn Write + Send)) -> Result<()> {
+    let image = &in_known_frame(image)?;
+    let header = header(image, false);
+    let samples = samples(image)?;
     let Some(threads) = gzip_threads else {
         out.write_all(&header.bytes)?;
         return Ok(out.write_all(samples.as_bytes())?);
@@ -22,15 +25,23 @@ pub(in crate::format) fn write(image: &Image, gzip_threads: Option<usize>, out: 
 }
 
 /// The contents of a pair's `.hdr` and `.img`.
-pub(in crate::format) fn write_pair(image: &Image) -> Result<(Vec<u8>, Samples)> {
+pub(super) fn write_pair(image: &Image) -> Result<Detached> {
+    let image = &in_known_frame(image)?;
     Ok((header(image, true).bytes, samples(image)?))
+}
+
+/// A NIfTI source's intent says which frame its vectors are in. Any others are turned into LPS, as ITK's are.
+fn in_known_frame(image: &Image) -> Result<Image> {
+    if Kept::of(image).is_some() { Ok(image.clone()) } else { image.with_lps_vectors() }
 }
 
 /// The channels that lie side by side in the file: those of RGB and RGBA. Others are the fifth axis.
 fn colors(image: &Image) -> usize {
-    // The intents from a general matrix to a quaternion describe a fifth axis. ITK overruns its buffer if there is none.
-    let vectors = Kept::of(image).is_some_and(|kept| (1004.0..=1010.0).contains(&kept.intent_code));
-    let color = (image.channels() == 3 || image.metadata().alpha) && !vectors;
+    // ITK overruns its buffer if the intent describes a fifth axis and there is none.
+    let vectors = intent::FIFTH_AXIS.contains(&fields(image).intent_code);
+    let color = (image.channels() == 3 || image.metadata().alpha)
+        && !vectors
+        && image.description().quantity == Quantity::Intensities;
     if color && datatype(image.dtype(), image.channels()).is_some() { image.channels() } else { 1 }
 }
 
@@ -47,7 +58,8 @@ fn tolerance(grid: &Grid) -> f64 {
 
 /// NIfTI-1, which every program reads, unless its 16-bit sizes or 32-bit positions would be wrong.
 fn header(image: &Image, pair: bool) -> Header {
-    let (grid, kept) = (image.grid(), Kept::of(image).cloned().unwrap_or_else(|| fresh(image)));
+    let grid = image.grid();
+    let kept = fields(image);
     let short = grid.size().into_iter().chain([image.frames(), image.channels()]).all(|length| length <= 32_767);
     let mut trial = Header::new(Version::One, pair);
     trial.set_sform(grid.transform(), kept.millimetres());
@@ -69,9 +81,14 @@ fn header(image: &Image, pair: bool) -> Header {
     header.set(UNITS, 0, [f64::from(kept.units)]);
     header.set(TIME_OFFSET, 0, [kept.time_offset]);
     // ITK reads a fifth axis only if the intent says what it is.
-    let unexplained = components > 1 && kept.intent_code == 0.0;
-    header.set(INTENT_CODE, 0, [if unexplained { INTENT_VECTOR } else { kept.intent_code }]);
+    let unexplained = components > 1 && kept.intent_code == 0;
+    header.set(INTENT_CODE, 0, [f64::from(if unexplained { intent::VECTOR } else { kept.intent_code })]);
     header.set(INTENT_PARAMETERS, 0, kept.intent_parameters);
+    header.set_text(INTENT_NAME, &kept.intent_name);
+    header.set_text(DESCRIP, image.description().text.as_deref().unwrap_or_default());
+    if let Some(acquisition) = &image.description().acquisition {
+        set_acquisition(&mut header, acquisition);
+    }
     if let Some(window) = image.metadata().window {
         header.set(CAL, 0, [0.5, -0.5].map(|side| window.level() + side * window.width()));
     }
@@ -79,35 +96,50 @@ fn header(image: &Image, pair: bool) -> Header {
     header
 }
 
-/// The fields for an image that did not come from NIfTI: the scanner's space, millimetres and seconds.
-fn fresh(image: &Image) -> Kept {
-    let (code, step) = (if image.grid().is_placed() { 1.0 } else { 2.0 }, image.metadata().time_step);
-    Kept {
-        qform_code: code,
-        sform_code: code,
-        units: if step.is_some() { 2 | 8 } else { 2 },
+/// The source's fields, or else millimetres and seconds as far as they are known, with an intent that is still true.
+fn fields(image: &Image) -> Kept {
+    const MILLIMETRES: u8 = 2;
+    const SECONDS: u8 = 8;
+    let step = image.metadata().time_step;
+    let mut kept = Kept::of(image).cloned().unwrap_or_else(|| Kept {
+        units: (if image.grid().is_measured() { MILLIMETRES } else { 0 }) | step.map_or(0, |_| SECONDS),
         time_step: step.unwrap_or(1.0),
-        time_offset: 0.0,
-        intent_code: 0.0,
-        intent_parameters: [0.0; 3],
+        ..Kept::default()
+    });
+    if kept.quantity != image.description().quantity {
+        intent::set(&mut kept, image.description().quantity);
+    }
+    kept
+}
+
+fn set_acquisition(header: &mut Header, acquisition: &Acquisition) {
+    let codes = acquisition.axes.map(|axis| axis.map_or(0, |axis| axis + 1));
+    header.set(DIM_INFO, 0, [(codes[0] | codes[1] << 2 | codes[2] << 4) as f64]);
+    if let Some(timing) = acquisition.slice_timing {
+        header.set(SLICE_CODE, 0, [timing.order.into()]);
+        header.set(SLICE_START, 0, [timing.first as f64]);
+        header.set(SLICE_END, 0, [timing.last as f64]);
+        header.set(SLICE_DURATION, 0, [timing.duration]);
     }
 }
 
-/// Keeps the source's form codes, as far as those forms can hold the grid.
+/// Writes the form codes of the grid's space, as far as those forms can hold the grid.
 fn set_forms(header: &mut Header, grid: &Grid, kept: &Kept) {
-    let (to_lps, unit) = (grid.transform(), kept.millimetres());
+    let to_lps = grid.transform();
+    let unit = kept.millimetres();
     header.set_qform(to_lps, unit);
     header.set_sform(to_lps, unit);
     let holds = |form| distance(form, to_lps, grid.size()) <= tolerance(grid);
-    let [qform, sform] = match (kept.qform_code, kept.sform_code) {
-        (0.0, 0.0) if holds(DAffine3::from_scale(grid.spacing().into())) => [0.0, 0.0],
-        // What was made from an image with no place still has to line up with it: code 2 is "aligned".
-        (0.0, 0.0) => [2.0, 2.0],
-        (qform, 0.0) if !holds(header.qform(unit, grid.size())) => [qform, qform],
-        (qform, sform) => [qform, sform],
+    let [qform, sform] = match grid.space().form_codes {
+        None if grid.is_placed() => [Space::SCANNER; 2],
+        Some([0, 0]) if holds(DAffine3::from_scale(grid.spacing().into())) => [0, 0],
+        // What was made from an image with no place still has to line up with it.
+        None | Some([0, 0]) => [Space::ALIGNED; 2],
+        Some([qform, 0]) if !holds(header.qform(unit, grid.size())) => [qform, qform],
+        Some(codes) => codes,
     };
     // Given a sheared sform, ITK would fall back on the qform and misplace the slices.
-    let sheared = grid.is_sheared() && sform > 0.0;
-    header.set(QFORM_CODE, 0, [if sheared { 0.0 } else { qform }]);
-    header.set(SFORM_CODE, 0, [sform]);
+    let sheared = grid.is_sheared() && sform > 0;
+    header.set(QFORM_CODE, 0, [if sheared { 0.0 } else { qform.into() }]);
+    header.set(SFORM_CODE, 0, [sform.into()]);
 }

@@ -1,7 +1,7 @@
 //! Geometry rules that several formats share.
 
 use crate::base::{Error, Result};
-use crate::image::Grid;
+use crate::image::{DType, Grid};
 use glam::{DAffine3, DVec3};
 
 /// Multiplies RAS coordinates into LPS ones, and back.
@@ -35,8 +35,29 @@ pub(in crate::format) fn millimetres(unit: &str) -> Option<f64> {
         "mm" | "millimeter" => Some(1.0),
         "um" | "µm" | "μm" | "\\u00b5m" | "micron" | "micrometer" => Some(1e-3),
         "nm" | "nanometer" => Some(1e-6),
+        "å" | "angstrom" => Some(1e-7),
+        "pm" | "picometer" => Some(1e-9),
+        "dm" | "decimeter" => Some(100.0),
+        "in" | "inch" | "inche" => Some(25.4),
         _ => None,
     }
+}
+
+/// The seconds in a unit of time.
+pub(in crate::format) fn seconds(unit: &str) -> Option<f64> {
+    match unit.trim().to_lowercase().as_str() {
+        "h" | "hr" | "hour" | "hours" => Some(3600.0),
+        "min" | "minute" | "minutes" => Some(60.0),
+        "s" | "sec" | "second" | "seconds" => Some(1.0),
+        "ms" | "msec" => Some(1e-3),
+        "us" | "µs" | "μs" | "usec" => Some(1e-6),
+        _ => None,
+    }
+}
+
+/// Whether voxels have what a vector in the grid's space needs: a signed component for each axis.
+pub(in crate::format) fn may_be_vectors(grid: &Grid, channels: usize, dtype: DType) -> bool {
+    dtype.range().0 < 0.0 && (channels == 3 || channels == 2 && grid.size()[2] == 1)
 }
 
 /// The furthest apart that two affines put any voxel of a grid of `size`.
@@ -44,4 +65,21 @@ pub(in crate::format) fn distance(a: DAffine3, b: DAffine3, size: [usize; 3]) ->
     let corner = |bits: usize| DVec3::from([0, 1, 2].map(|axis| ((bits >> axis & 1) * (size[axis] - 1)) as f64));
     let apart = (0..8).map(corner).map(|corner| a.transform_point3(corner).distance(b.transform_point3(corner)));
     apart.map(|apart| if apart.is_nan() { f64::INFINITY } else { apart }).fold(0.0, f64::max)
+}
+
+/// Names the command that puts `grid` on cubic voxels as fine as its finest.
+pub(in crate::format) fn straighten(grid: &Grid) -> String {
+    let finest = grid.spacing()[..grid.dimensions()].iter().copied().fold(f64::INFINITY, f64::min);
+    let rounded: f64 = format!("{finest:.2e}").parse().unwrap_or(finest);
+    format!("`osculate resample INPUT OUTPUT --spacing {rounded}` makes the grid regular")
+}
+
+/// The warning, if one is due, of a format that takes any grid and records no positions.
+pub(in crate::format) fn irregularity(extension: &str, grid: &Grid) -> Vec<String> {
+    let fault = match grid {
+        _ if grid.is_uneven() => "the slices are unevenly spaced",
+        _ if grid.is_sheared() && grid.size()[2] > 1 => "the grid is sheared",
+        _ => return Vec::new(),
+    };
+    vec![format!("a .{extension} file does not record that {fault}; {}", straighten(grid))]
 }

@@ -108,6 +108,22 @@ impl Block<'_> {
         self.fill(first, others, reading)
     }
 
+    /// As [`read`](Self::read), from a stream that has a footer after the samples.
+    pub fn read_start(&self, stream: &mut Stream, reading: &Reading) -> Result<Samples> {
+        check_axes(self.shape)?;
+        stream.expect(self.bytes())?;
+        let carrier = self.stored.carrier();
+        let len = reading.admit(self.shape, carrier.size())?;
+        let carried = Samples::build(carrier, &[len], |bytes| stream.fill(bytes).map(|()| self.make_native(bytes)))?;
+        self.stored.settle(carried, reading)
+    }
+
+    fn make_native(&self, bytes: &mut [u8]) {
+        if self.big_endian != cfg!(target_endian = "big") {
+            swap_bytes(bytes, self.stored.carrier().size());
+        }
+    }
+
     /// As [`read`](Self::read), for tables: an axis may be empty, or of any length that the stream bears out.
     pub fn read_table(&self, stream: Stream, reading: &Reading) -> Result<Samples> {
         stream.expect(self.bytes())?;
@@ -134,9 +150,7 @@ impl Block<'_> {
                 stream.fill(part)?;
                 surplus += stream.finish()?;
             }
-            if self.big_endian != cfg!(target_endian = "big") {
-                swap_bytes(bytes, size);
-            }
+            self.make_native(bytes);
             Ok(())
         })?;
         if surplus > 0 {

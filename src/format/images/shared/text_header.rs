@@ -2,14 +2,15 @@
 
 use crate::base::{Error, Result, memory};
 use crate::format::Reading;
-use crate::format::bytes::stream::{Source, Stream, bytes_left, cut_short, peek};
+use crate::format::bytes::stream::{Source, Stream, bytes_left, cut_short, decompressed_length, peek};
 use crate::format::bytes::text;
+use crate::format::images::entry::Detached;
 use crate::format::images::shared::stored::{Block, Stored};
 use crate::format::reading::check_axes;
-use crate::image::{DType, Samples, write_samples};
+use crate::image::{DType, Image, Quantity, Samples, write_samples};
 use std::collections::HashMap;
 use std::fs::File;
-use std::io::{BufRead, BufReader, Cursor, Read};
+use std::io::{BufRead, BufReader, Cursor, Read, Write};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
@@ -133,6 +134,13 @@ pub(in crate::format) fn data_files(value: &str, lines: &mut Lines, header: &Pat
     Ok(names.iter().map(|name| folder.join(name.trim_matches('"').replace('\\', "/"))).collect())
 }
 
+/// The data file that the start of a header names, as it is spelt there.
+pub(in crate::format) fn data_file_named(start: &str) -> Option<&str> {
+    let mut fields = start.lines().filter_map(|line| line.split_once([':', '=']));
+    let found = fields.find(|(name, _)| matches!(&*key(name), "datafile" | "elementdatafile"));
+    found.map(|(_, value)| value.trim().trim_start_matches("./"))
+}
+
 /// Spells out `slice%03d.raw FIRST LAST STEP`; `None` if the words are not of that form.
 fn numbered(words: &[&str]) -> Result<Option<Vec<String>>> {
     let parse = || {
@@ -189,6 +197,10 @@ impl Data<'_> {
         if self.encoding == Encoding::Text {
             return self.read_text(std::iter::once(Ok(first)).chain(others), reading);
         }
+        if self.encoding == Encoding::Compressed && self.byte_skip < 0 {
+            // Finding where such data starts takes as long as reading it.
+            reading.admit(self.block.shape, self.block.stored.carrier().size())?;
+        }
         self.block.read_parts(self.stream(first)?, others.map(|source| self.stream(source?)), reading)
     }
 
@@ -204,13 +216,21 @@ impl Data<'_> {
 
     fn stream(&self, mut source: BufReader<Box<dyn Source>>) -> Result<Stream> {
         self.pass_over(&mut source)?;
+        let skip = u64::try_from(self.byte_skip).or_else(|_| self.bytes_before_samples(&mut source))?;
         let mut stream =
             if self.encoding == Encoding::Raw { Stream::plain(source)? } else { Stream::compressed(source)? };
-        match u64::try_from(self.byte_skip) {
-            Ok(bytes) => stream.skip(bytes)?,
-            Err(_) => stream.keep_last(self.block.bytes() / self.files.len().max(1) as f64)?,
-        }
+        stream.skip(skip)?;
         Ok(stream)
+    }
+
+    /// What to pass over where the samples are the last bytes.
+    fn bytes_before_samples(&self, source: &mut impl Source) -> Result<u64> {
+        let samples = (self.block.bytes() / self.files.len().max(1) as f64) as u64;
+        if self.encoding == Encoding::Raw {
+            return Ok(bytes_left(source)?.saturating_sub(samples));
+        }
+        let before = decompressed_length(source, samples.saturating_add(MAX_HEADER_BYTES + 1))?.saturating_sub(samples);
+        if before > MAX_HEADER_BYTES { Err(too_long()) } else { Ok(before) }
     }
 
     fn read_text(
@@ -267,7 +287,7 @@ impl Data<'_> {
 }
 
 /// The name by which a header refers to its data file, which lies beside it.
-pub(in crate::format) fn data_name(path: &Path) -> Result<String> {
+fn data_name(path: &Path) -> Result<String> {
     let name = path.file_name().and_then(|name| name.to_str());
     let name = name.filter(|name| !name.contains(|letter: char| letter.is_control() || "%\\\"".contains(letter)));
     let name = name.ok_or_else(|| {
@@ -282,4 +302,43 @@ pub(in crate::format) fn data_name(path: &Path) -> Result<String> {
 /// Values as a header lists them.
 pub(in crate::format) fn join<T: ToString>(values: impl IntoIterator<Item = T>, between: &str) -> String {
     values.into_iter().map(|value| value.to_string()).collect::<Vec<_>>().join(between)
+}
+
+/// Makes a header for raw samples, which follow it or are in the file that is named.
+type MakeHeader = fn(&Image, Option<&str>) -> String;
+
+/// Writes one file. Both formats' space is LPS, so vectors are turned into that.
+pub(in crate::format) fn write_attached(image: &Image, header: MakeHeader, out: &mut dyn Write) -> Result<()> {
+    let image = image.with_lps_vectors()?;
+    out.write_all(header(&image, None).as_bytes())?;
+    Ok(out.write_all(image.samples().as_bytes())?)
+}
+
+/// As [`write_attached`], for a header whose samples go to the file `data`.
+pub(in crate::format) fn write_detached(image: &Image, header: MakeHeader, data: &Path) -> Result<Detached> {
+    let image = image.with_lps_vectors()?;
+    Ok((header(&image, Some(&data_name(data)?)).into(), image.into_samples()))
+}
+
+/// The paths of a detached header and its data.
+pub(in crate::format) fn with_raw(header: &Path) -> [PathBuf; 2] {
+    [header.to_owned(), header.with_extension("raw")]
+}
+
+/// Text that cannot end its line and start another field.
+pub(in crate::format) fn one_line(text: &str) -> String {
+    text.replace(char::is_control, " ")
+}
+
+/// Neither format has a field for what the values are, but both allow keys of one's own.
+pub(in crate::format) const QUANTITY_KEY: &str = "Quantity";
+
+const KEYED_QUANTITIES: [Quantity; 3] = [Quantity::Labels, Quantity::Statistic, Quantity::Dose];
+
+pub(in crate::format) fn quantity_word(quantity: Quantity) -> Option<&'static str> {
+    quantity.word().filter(|_| KEYED_QUANTITIES.contains(&quantity))
+}
+
+pub(in crate::format) fn quantity_named(word: &str) -> Option<Quantity> {
+    KEYED_QUANTITIES.into_iter().find(|quantity| quantity.word() == Some(&word.to_lowercase()))
 }

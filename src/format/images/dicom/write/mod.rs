@@ -4,11 +4,11 @@ mod derived;
 mod storage;
 
 use crate::base::{Error, ErrorKind, Result, parallel};
-use crate::format::images::collection::STAGING_PREFIX;
+use crate::format::bytes::unfinished::{self, STAGING_PREFIX};
 use crate::format::images::dicom::header::dataset::{Dataset, encode_head};
 use crate::format::images::dicom::header::tags;
 use crate::format::images::dicom::pixels::layout::MAX_FRAMES;
-use crate::format::images::table::straighten;
+use crate::format::images::shared::placement::straighten;
 use crate::image::{DType, Grid, Image};
 use derived::Derived;
 use std::fs;
@@ -49,9 +49,7 @@ pub(crate) fn write_series(image: &Image, folder: &Path, threads: usize) -> Resu
     // An existing folder may be a mount point or somebody's working directory, so it is filled, not replaced.
     let parent = folder.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let site = if exists { folder } else { parent };
-    let mut staging = tempfile::Builder::new()
-        .prefix(STAGING_PREFIX)
-        .tempdir_in(site)
+    let (_listed, mut staging) = unfinished::list(|| tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(site))
         .map_err(|error| Error::from(error).context(format!("nothing can be made in the folder {}", site.display())))?;
     let count = derived.pictures();
     let digits = count.to_string().len().max(4);
