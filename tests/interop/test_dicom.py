@@ -155,7 +155,9 @@ def test_simpleitk_finds_a_scan_unchanged(tmp_path, sample):
     before, after = sitk.ReadImage(source), sitk.ReadImage(tmp_path / "out.dcm")
     ds = pydicom.dcmread(source)
     real = apply_modality_lut(ds.pixel_array, ds) * float(ds.get("DoseGridScaling", 1))
-    np.testing.assert_allclose(sitk.GetArrayFromImage(after).squeeze(), real, rtol=0, atol=1e-5)
+    # SimpleITK leaves a dose's scaling to its caller.
+    scaling = float(pydicom.dcmread(tmp_path / "out.dcm").get("DoseGridScaling", 1))
+    np.testing.assert_allclose(sitk.GetArrayFromImage(after).squeeze() * scaling, real, rtol=0, atol=1e-5)
     np.testing.assert_allclose(after.GetOrigin() + after.GetDirection(), before.GetOrigin() + before.GetDirection())
     np.testing.assert_allclose(after.GetSpacing()[:2], before.GetSpacing()[:2])
 

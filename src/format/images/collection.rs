@@ -154,6 +154,19 @@ impl<'a> Collection<'a> {
         self.names.len()
     }
 
+    /// The path of the input, if it is one file and no zip.
+    pub fn lone_file(&self) -> Option<&Path> {
+        matches!(&self.names[..], [name] if name.as_os_str().is_empty() && self.zip.is_none()).then_some(&self.root)
+    }
+
+    /// The files in a folder whose relative names are `wanted`.
+    pub fn some_of(folder: &Path, reading: &'a Reading<'a>, wanted: impl Fn(&Path) -> bool) -> Result<Self> {
+        let mut this = Self { reading, root: reading.resolve(folder)?, names: Vec::new(), zip: None };
+        this.list_folder()?;
+        this.names.retain(|name| wanted(name));
+        Ok(this)
+    }
+
     /// Puts a file's name in front of an error, unless the file is the whole input.
     pub fn blame(&self, file: usize, error: Error) -> Error {
         let name = printable(&self.names[file]);

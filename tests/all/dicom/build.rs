@@ -1,7 +1,7 @@
 //! Builds DICOM files and zips byte by byte, with none of the crate's code.
 
 use flate2::Compression;
-use flate2::write::DeflateEncoder;
+use flate2::write::{DeflateEncoder, GzEncoder};
 use osculate::{Image, Result};
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -14,7 +14,9 @@ pub const DEFLATED: &str = "1.2.840.10008.1.2.1.99";
 
 pub const IMAGE_TYPE: u32 = 0x0008_0008;
 pub const SOP_INSTANCE: u32 = 0x0008_0018;
+pub const THICKNESS: u32 = 0x0018_0050;
 pub const ECHO_TIME: u32 = 0x0018_0081;
+pub const SLICE_SPACING: u32 = 0x0018_0088;
 pub const SERIES_UID: u32 = 0x0020_000E;
 pub const SERIES_NUMBER: u32 = 0x0020_0011;
 pub const INSTANCE: u32 = 0x0020_0013;
@@ -25,6 +27,8 @@ pub const FRAMES: u32 = 0x0028_0008;
 pub const SPACING: u32 = 0x0028_0030;
 pub const INTERCEPT: u32 = 0x0028_1052;
 pub const SLOPE: u32 = 0x0028_1053;
+pub const SHARED_GROUPS: u32 = 0x5200_9229;
+pub const FRAME_GROUPS: u32 = 0x5200_9230;
 pub const PIXELS: u32 = 0x7FE0_0010;
 
 #[derive(Clone)]
@@ -91,6 +95,25 @@ impl Dicom {
         self.with(tag, vr, Value::Words(words.into()))
     }
 
+    pub fn double(self, tag: u32, number: f64) -> Self {
+        self.bytes(tag, "FD", &number.to_le_bytes())
+    }
+
+    pub fn long(self, tag: u32, vr: &'static str, number: u32) -> Self {
+        self.bytes(tag, vr, &number.to_le_bytes())
+    }
+
+    /// Adds a functional group, or any other sequence of one item, which `fill` makes.
+    pub fn group(self, tag: u32, fill: impl FnOnce(Dicom) -> Dicom) -> Self {
+        self.items(tag, [fill(Dicom::default())])
+    }
+
+    /// Makes it `count` frames of 3 × 2 pixels, in which every value is the frame's index.
+    pub fn frames(self, count: u16) -> Self {
+        let pixels: Vec<_> = (0..count).flat_map(|index| [index; 6]).collect();
+        self.numbers(FRAMES, &[count.into()]).words(PIXELS, "OW", &pixels)
+    }
+
     pub fn items(self, tag: u32, items: impl IntoIterator<Item = Dicom>) -> Self {
         self.with(tag, "SQ", Value::Items(items.into_iter().collect()))
     }
@@ -155,6 +178,12 @@ fn even(bytes: &[u8]) -> Vec<u8> {
 
 pub fn deflate(bytes: &[u8]) -> Vec<u8> {
     let mut encoder = DeflateEncoder::new(Vec::new(), Compression::fast());
+    encoder.write_all(bytes).unwrap();
+    encoder.finish().unwrap()
+}
+
+pub fn gzip(bytes: &[u8]) -> Vec<u8> {
+    let mut encoder = GzEncoder::new(Vec::new(), Compression::fast());
     encoder.write_all(bytes).unwrap();
     encoder.finish().unwrap()
 }

@@ -1,7 +1,7 @@
 //! Folders and zips: finding the series among other files.
 
 use super::build::*;
-use super::{firsts, refused, values};
+use super::{assert_quiet, assert_warns, firsts, refused, values};
 use osculate::{ErrorKind, Grid, Image, ReadOptions, list_series, read, read_with};
 
 fn volume(series: u16) -> Files {
@@ -136,4 +136,72 @@ fn a_zip_cannot_make_us_write_or_read_elsewhere() {
     let header =
         format!("NRRD0004\ntype: uint8\ndimension: 2\nsizes: 2 2\nencoding: raw\ndata file: {}\n", data.display());
     refused(read_bytes(&zip(&[("a.nhdr".into(), header.into())])), ErrorKind::Format, "outside");
+}
+
+#[test]
+fn gzipped_files_are_read_alone_in_folders_and_in_zips_and_their_checksums_count() {
+    let mut files: Files = volume(2).into_iter().map(|(name, bytes)| (name + ".gz", gzip(&bytes))).collect();
+    assert_eq!(firsts(&read_bytes(&files[1].1).unwrap()), [201.0]);
+    files.push(("notes.gz".into(), gzip(b"no DICOM")));
+    files.push(("broken.gz".into(), vec![0x1F, 0x8B, 0, 1, 2, 3]));
+    for image in [read(folder(&files).path()).unwrap(), read_bytes(&zip(&files)).unwrap()] {
+        assert_eq!(firsts(&image), [200.0, 201.0, 202.0]);
+        assert_quiet(&image);
+    }
+    // Long enough that the header is read well before the end.
+    let mut bytes = gzip(&Dicom::slice(0.0, 0).size(300, 300).words(PIXELS, "OW", &[7; 90_000]).file(EXPLICIT));
+    let checksum = bytes.len() - 8;
+    bytes[checksum] ^= 1;
+    refused(read_bytes(&bytes), ErrorKind::Format, "checksum");
+}
+
+#[test]
+fn a_dicomdir_stands_for_the_files_that_it_lists() {
+    let index = |names: &[&str]| {
+        let records = names.iter().map(|name| Dicom::default().text(0x0004_1500, "CS", name));
+        let meta = Dicom::default().text(0x0002_0002, "UI", "1.2.840.10008.1.3.10").text(0x0002_0010, "UI", EXPLICIT);
+        let records = Dicom::default().items(0x0004_1220, records.chain([Dicom::default()]));
+        [&[0; 128][..], b"DICM", &meta.body(EXPLICIT), &records.body(EXPLICIT)].concat()
+    };
+    let read_disc = |index: Vec<u8>| {
+        // Copying from a disc changes the case of names, and may leave ISO 9660's version on them.
+        let slices = ["IMAGES/IM0", "images/im1", "IMAGES/IM2.;1"].into_iter().zip(0..);
+        let slices = slices.map(|(name, z)| (format!("disc/{name}"), Dicom::slice(z.into(), z).file(EXPLICIT)));
+        let unlisted = volume(2).into_iter().map(|(name, bytes)| (format!("disc/{name}"), bytes));
+        let others = [("disc/DICOMDIR".into(), index), ("OUTSIDE".into(), Dicom::slice(3.0, 3).file(EXPLICIT))];
+        let root = folder(&Vec::from_iter(slices.chain(unlisted).chain(others)));
+        let path = root.path().join("disc/DICOMDIR");
+        read(&path).inspect(|_| assert_eq!(list_series(&path).unwrap().len(), 1))
+    };
+    let names = ["IMAGES\\IM0", "IMAGES\\IM1", "IMAGES\\IM2", "..\\OUTSIDE"];
+    let image = read_disc(index(&names[..3])).unwrap();
+    assert_eq!(firsts(&image), [0.0, 1.0, 2.0]);
+    assert_quiet(&image);
+    let image = read_disc(index(&names)).unwrap();
+    assert_eq!(firsts(&image), [0.0, 1.0, 2.0]);
+    assert_warns(&image, "1 of the 4 files");
+    refused(read_disc(index(&names[3..])), ErrorKind::Format, "none of the 1 files");
+    refused(read_disc(index(&names)[..270].into()), ErrorKind::Format, "DICOMDIR is damaged");
+}
+
+#[test]
+fn descriptions_are_decoded_by_their_character_set() {
+    let cases: [(&str, &[u8], &str); 12] = [
+        ("", b"Sch\xE4del", "Schädel"),
+        ("ISO_IR 100", "Schädel".as_bytes(), "Schädel"),
+        ("ISO_IR 192", "頭部".as_bytes(), "頭部"),
+        ("ISO_IR 101", b"G\xB3owa", "Głowa"),
+        ("ISO_IR 144", b"\xB3\xDE\xDB\xDE\xD2\xD0", "Голова"),
+        ("ISO_IR 13", b"\xB1\xC0\xCF", "ｱﾀﾏ"),
+        ("GB18030", b"\xD0\xD8\xB2\xBF", "胸部"),
+        ("\\ISO 2022 IR 87", b"CT \x1B$BF,It\x1B(B 5", "CT 頭部 5"),
+        ("\\ISO 2022 IR 87\\ISO 2022 IR 159", b"\x1B$(D0!\x1B(B", "丂"),
+        ("\\ISO 2022 IR 149", b"\x1B$)C\xB8\xD3\xB8\xAE", "머리"),
+        ("ISO 2022 IR 100\\ISO 2022 IR 126", b"\xE4\x1B-F\xE1\x1B-A\xE4", "äαä"),
+        ("ISO_IR 100", b"a\x1B[2Jb\x07", "a[2Jb"),
+    ];
+    for (character_set, bytes, text) in cases {
+        let file = Dicom::slice(0.0, 0).text(0x0008_0005, "CS", character_set).bytes(0x0008_103E, "LO", bytes);
+        assert_eq!(list_series(folder(&named([file])).path()).unwrap()[0].description, text);
+    }
 }

@@ -1,7 +1,7 @@
 //! From frames to a grid.
 
 use super::build::*;
-use super::{assert_near, firsts, refused};
+use super::{assert_near, assert_quiet, assert_warns, firsts, refused};
 use osculate::{ErrorKind, Geometry};
 
 fn at(heights: &[f64]) -> Vec<Dicom> {
@@ -134,4 +134,71 @@ fn dose_and_spect_frames_are_stacked_from_the_first() {
     let image = spect.items(0x0054_0022, [Dicom::slice(7.0, 0).without(PIXELS)]).read(EXPLICIT).unwrap();
     assert_eq!(firsts(&image), [12.0, 6.0, 0.0]);
     assert_near(image.grid().index_to_lps([0.0; 3]), [10.0, 20.0, -1.0]);
+}
+
+#[test]
+fn positions_rounded_to_one_decimal_make_a_regular_grid_but_real_unevenness_stays() {
+    let round = |value: f64| (value * 10.0).round() / 10.0;
+    for step in [0.625, 1.25, 3.27, 6.93] {
+        let along = |index: u16| step * f64::from(index) + 0.33;
+        let slices = (0..7).map(|index| {
+            // The origin may have been moved after the rounding.
+            let position = [0.0, round(0.6 * along(index)) - 78.3063, round(0.8 * along(index)) + 0.0425];
+            Dicom::slice(0.0, index).numbers(POSITION, &position).numbers(ORIENTATION, &[1.0, 0.0, 0.0, 0.0, 0.8, -0.6])
+        });
+        let image = read_series(slices).unwrap();
+        assert_eq!(image.grid().geometry(), Geometry::Regular, "{step}");
+        assert!((image.grid().spacing()[2] - step).abs() < 0.1 / 6.0 * 1.4, "{:?}", image.grid().spacing());
+        assert_quiet(&image);
+    }
+    for heights in [[0.0, 2.0, 4.2, 6.0], [0.0, 2.0, 4.06, 6.0], [0.0, 0.1, 0.3, 0.4]] {
+        assert_eq!(read_series(at(&heights)).unwrap().grid().geometry(), Geometry::Uneven, "{heights:?}");
+    }
+}
+
+const SLICE_VECTOR: u32 = 0x0054_0080;
+
+#[test]
+fn gated_spect_is_slices_and_time_slots() {
+    let file = (Dicom::slice(0.0, 0).without(POSITION).without(ORIENTATION).frames(6))
+        .text(IMAGE_TYPE, "CS", "ORIGINAL\\PRIMARY\\RECON GATED TOMO\\EMISSION")
+        .numbers(SLICE_SPACING, &[6.0]);
+    let placed = file.clone().items(0x0054_0022, [Dicom::slice(50.0, 0).without(PIXELS)]);
+    let by_vectors =
+        |file: Dicom| file.words(SLICE_VECTOR, "US", &[3, 3, 2, 2, 1, 1]).words(0x0054_0070, "US", &[2, 1, 2, 1, 2, 1]);
+    let image = by_vectors(placed.clone()).read(IMPLICIT).unwrap();
+    assert_eq!((image.shape(), firsts(&image)), (vec![2, 3, 2, 3], vec![5.0, 3.0, 1.0, 4.0, 2.0, 0.0]));
+    assert_near(image.grid().index_to_lps([0.0, 0.0, 2.0]), [10.0, 20.0, 62.0]);
+    assert_quiet(&image);
+    assert_eq!(placed.clone().words(0x0054_0081, "US", &[3]).read(EXPLICIT).unwrap().shape(), [2, 3, 2, 3]);
+    refused(placed.words(SLICE_VECTOR, "US", &[1, 2]).read(EXPLICIT), ErrorKind::Format, "places 2 of 6");
+    // The detector's position may be left empty.
+    let image = by_vectors(file).read(EXPLICIT).unwrap();
+    assert_eq!(image.shape(), [2, 3, 2, 3]);
+    assert_eq!((image.grid().geometry(), image.grid().spacing()), (Geometry::SpacingOnly, [0.5, 0.75, 6.0]));
+}
+
+#[test]
+fn frames_with_slice_locations_are_slices() {
+    const SLICE_LOCATIONS: u32 = 0x0018_2005;
+    let file = Dicom::slice(30.0, 0).frames(3);
+    for locations in [[30.0, 32.5, 35.0], [-30.0, -32.5, -35.0], [0.0, 2.5, 5.0]] {
+        let image = file.clone().numbers(SLICE_LOCATIONS, &locations).read(EXPLICIT).unwrap();
+        assert_eq!((image.frames(), firsts(&image)), (1, vec![0.0, 1.0, 2.0]));
+        assert_near(image.grid().index_to_lps([0.0, 0.0, 2.0]), [10.0, 20.0, 35.0]);
+    }
+    let image = file.clone().without(POSITION).numbers(SLICE_LOCATIONS, &[4.0, 2.0, 0.0]).read(EXPLICIT).unwrap();
+    assert_eq!((image.grid().geometry(), image.grid().spacing()[2]), (Geometry::SpacingOnly, 2.0));
+    assert_warns(&file.numbers(SLICE_SPACING, &[2.0]).read(EXPLICIT).unwrap(), "may be slices");
+}
+
+#[test]
+fn an_ultrasound_volume_has_a_spacing_but_no_place() {
+    let frame = |z: f64| {
+        let position = [0.0, 0.0, z].map(f64::to_le_bytes).concat();
+        Dicom::default().group(0x0020_930E, |group| group.bytes(0x0020_9301, "FD", &position))
+    };
+    let file = Dicom::slice(0.0, 0).without(POSITION).frames(3).items(FRAME_GROUPS, [0.0, 0.4, 0.8].map(frame));
+    let image = file.read(IMPLICIT).unwrap();
+    assert_eq!((image.grid().geometry(), image.grid().spacing()), (Geometry::SpacingOnly, [0.5, 0.75, 0.4]));
 }

@@ -4,7 +4,11 @@ pub mod build;
 mod damage;
 mod folders;
 mod geometry;
+mod order;
 mod pixels;
+mod segmentation;
+mod spacing;
+mod tiles;
 mod writing;
 
 use osculate::{Error, ErrorKind, Image, Result};
@@ -30,4 +34,14 @@ fn assert_near(found: [f64; 3], expected: [f64; 3]) {
 fn firsts(image: &Image) -> Vec<f64> {
     let [x, y, _] = image.grid().size();
     values(image).into_iter().step_by(x * y).collect()
+}
+
+#[track_caller]
+fn assert_warns(image: &Image, words: &str) {
+    assert!(matches!(image.warnings(), [warning] if warning.contains(words)), "{:?}", image.warnings());
+}
+
+#[track_caller]
+fn assert_quiet(image: &Image) {
+    assert!(image.warnings().is_empty(), "{:?}", image.warnings());
 }

@@ -107,3 +107,12 @@ fn what_dicom_cannot_hold_is_refused_with_a_way_out() {
     }
     assert_eq!(fs::read_dir(root.path()).unwrap().count(), 0);
 }
+
+#[test]
+fn a_volume_without_a_spacing_gains_no_millimetres_and_stays_a_volume() {
+    let image = Image::with_layout(Grid::new(&[2, 1, 3]).unwrap(), 1, 2, (0..12).collect::<Vec<i16>>()).unwrap();
+    for back in round_trips(&image) {
+        assert_eq!((back.shape(), values(&back)), (image.shape(), values(&image)));
+        assert_eq!((back.grid().geometry(), back.warnings()), (Geometry::None, &[][..]));
+    }
+}

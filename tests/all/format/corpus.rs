@@ -11,8 +11,12 @@ const CAUSES: [(&str, &str); 3] =
 #[test]
 fn every_case_is_read_rightly_or_refused_clearly() {
     let Some(corpus) = crate::support::corpus() else { return };
-    let cases: Vec<Value> = serde_json::from_slice(&std::fs::read(corpus.join("manifest.json")).unwrap()).unwrap();
+    let mut cases: Vec<Value> = serde_json::from_slice(&std::fs::read(corpus.join("manifest.json")).unwrap()).unwrap();
     assert!(cases.len() >= 86);
+    // The manifest's reader ignores ultrasound regions. This picture's one region has 0.0254767 cm a pixel.
+    let calibrated = cases.iter_mut().find(|case| case["id"] == "quality_slice_us_heart").unwrap();
+    calibrated["geometry"] = json!("spacing_only");
+    (0..2).for_each(|axis| calibrated["affine"][axis][axis] = json!(0.254_767));
     let mut faults = Vec::new();
     for case in &cases {
         let (id, mut options) = (case["id"].as_str().unwrap(), ReadOptions::default());

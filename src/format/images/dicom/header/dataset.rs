@@ -1,5 +1,6 @@
 //! A set of attributes: looking values up, setting them, and encoding them.
 
+use super::charset;
 use super::tags::{self, Tag};
 use crate::base::{Error, Result};
 
@@ -38,12 +39,24 @@ impl Dataset {
         }
     }
 
-    /// A short text, safe to print: UTF-8 where it is that, else Latin-1, without padding or control characters.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    pub fn has(&self, tag: Tag) -> bool {
+        self.get(tag).is_some()
+    }
+
+    /// A short code or UID, safe to print: without padding or control characters.
     pub fn text(&self, tag: Tag) -> String {
+        self.text_in(tag, "")
+    }
+
+    /// As [`text`](Self::text), for words that people wrote. `character_set` is the file's SpecificCharacterSet.
+    pub fn text_in(&self, tag: Tag, character_set: &str) -> String {
+        const LONGEST: usize = 256;
         let bytes = self.bytes(tag);
-        let bytes = &bytes[..bytes.len().min(256)];
-        let text =
-            str::from_utf8(bytes).map_or_else(|_| bytes.iter().map(|&byte| char::from(byte)).collect(), String::from);
+        let text = charset::decode(&bytes[..bytes.len().min(LONGEST)], character_set);
         text.replace(char::is_control, " ").trim().to_owned()
     }
 
@@ -58,17 +71,24 @@ impl Dataset {
         match tags::vr(tag).as_ref() {
             Some(b"US") => Ok(self.words(tag).into_iter().map(f64::from).collect()),
             Some(b"UL") => Ok(bytes.as_chunks().0.iter().map(|&long| u32::from_le_bytes(long).into()).collect()),
+            Some(b"SL") => Ok(bytes.as_chunks().0.iter().map(|&long| i32::from_le_bytes(long).into()).collect()),
+            Some(b"FD") => {
+                let numbers: Vec<_> = bytes.as_chunks().0.iter().map(|&double| f64::from_le_bytes(double)).collect();
+                if numbers.iter().all(|number| number.is_finite()) { Ok(numbers) } else { Err(self.not_numbers(tag)) }
+            }
             _ => {
                 let text = String::from_utf8_lossy(bytes);
                 let text = text.trim_matches([' ', '\0', '\\']);
                 // Values are parted by backslashes, so a comma can only be a decimal comma.
                 let parse = |part: &str| part.trim().replace(',', ".").parse().ok().filter(|n: &f64| n.is_finite());
-                text.split_terminator('\\').map(parse).collect::<Option<_>>().ok_or_else(|| {
-                    let (group, element, text) = (tag >> 16, tag & 0xFFFF, self.text(tag));
-                    Error::format(format!("attribute ({group:04X},{element:04X}) should hold numbers, not {text:?}"))
-                })
+                text.split_terminator('\\').map(parse).collect::<Option<_>>().ok_or_else(|| self.not_numbers(tag))
             }
         }
+    }
+
+    fn not_numbers(&self, tag: Tag) -> Error {
+        let name = format!("({:04X},{:04X})", tag >> 16, tag & 0xFFFF);
+        Error::format(format!("attribute {name} should hold numbers, not {:?}", self.text(tag)))
     }
 
     /// The first value of an attribute that the image can do without, so that nonsense counts as absence.
@@ -100,11 +120,23 @@ impl Dataset {
         self.set_numbers(tag, &[number]);
     }
 
-    /// Takes over those of `tags` that `source` has.
+    /// Sets an attribute that must be present to no value.
+    pub fn set_empty(&mut self, tag: Tag) {
+        self.set(tag, if tags::vr(tag) == Some(*b"SQ") { Value::Items(Vec::new()) } else { Value::Bytes(Vec::new()) });
+    }
+
+    pub fn remove(&mut self, tag: Tag) -> Option<Value> {
+        self.0.binary_search_by_key(&tag, |entry| entry.0).ok().map(|index| self.0.remove(index).1)
+    }
+
+    /// Takes over those of `tags` that `source` has, and names the owners of the private ones.
     pub fn copy(&mut self, source: &Dataset, tags: &[Tag]) {
         for &tag in tags {
             if let Some(value) = source.get(tag) {
                 self.set(tag, value.clone());
+                if let Some(creator) = tags::creator(tag) {
+                    self.set_text(tags::creator_tag(tag), creator);
+                }
             }
         }
     }

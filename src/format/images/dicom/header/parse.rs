@@ -6,10 +6,11 @@
 use super::dataset::{Dataset, Value};
 use super::tags::{self, Tag, Vr};
 use crate::base::{Error, Result, memory};
+use flate2::read::{DeflateDecoder, MultiGzDecoder};
 use std::collections::VecDeque;
 use std::io::{self, BufReader, Chain, Read};
 
-/// The bytes that [`is_dicom`] needs.
+/// The bytes that tell whether a file is DICOM.
 const PREAMBLE: usize = 132;
 const UNDEFINED: u32 = u32::MAX;
 const MAX_DEPTH: usize = 32;
@@ -20,6 +21,7 @@ const MAX_KEPT: u64 = 128 << 20;
 const OVERHEAD: u64 = 128;
 /// Deflate cannot shrink data by more than this factor.
 const MAX_INFLATION: u64 = 1032;
+const GZIP_MAGIC: [u8; 2] = [0x1F, 0x8B];
 
 /// Whether a file that starts with `head` is DICOM, with or without the preamble.
 pub(crate) fn is_dicom(head: &[u8]) -> bool {
@@ -58,31 +60,55 @@ struct Syntax {
 
 const IMPLICIT: Syntax = Syntax { explicit: false, big_endian: false };
 
+/// Bytes that were looked at ahead of their turn, and then the rest.
+type Input<'a> = Chain<VecDeque<u8>, Box<dyn Read + 'a>>;
+
 /// A file that is being read from front to back.
 pub(crate) struct Parser<'a> {
-    /// Bytes that were looked at ahead of their turn, and then the rest.
-    reader: Chain<VecDeque<u8>, Box<dyn Read + 'a>>,
+    reader: Input<'a>,
     position: u64,
-    /// The file's length, or for a deflated file a bound on it.
+    /// The file's length, or for a compressed file a bound on it.
     end: u64,
     kept: u64,
     syntax: Syntax,
+    gzipped: bool,
     /// Whether the file says that it is DICOM, rather than just looking like it.
     pub certain: bool,
 }
 
 impl<'a> Parser<'a> {
-    /// Starts on a file of `length` bytes, unless it is not DICOM.
+    /// Starts on a file of `length` bytes, which may be gzipped, unless it is not DICOM.
     pub fn new(reader: &'a mut dyn Read, length: u64) -> Result<Option<Self>> {
         let reader = buffered(reader);
         let syntax = Syntax { explicit: true, big_endian: false };
-        let mut parser = Self { reader, position: 0, end: length, kept: 0, syntax, certain: false };
-        let head = parser.peek(PREAMBLE)?;
+        let mut parser = Self { reader, position: 0, end: length, kept: 0, syntax, gzipped: false, certain: false };
+        let mut head = parser.peek(PREAMBLE)?;
+        if head.starts_with(&GZIP_MAGIC) && !has_preamble(&head) {
+            parser.gzipped = true;
+            parser.inflate(MultiGzDecoder::new);
+            // What cannot even start to unpack is any stray file.
+            head = parser.peek(PREAMBLE).unwrap_or_default();
+        }
         parser.certain = has_preamble(&head);
         if parser.certain {
             parser.skip(PREAMBLE as u64)?;
         }
         Ok(is_dicom(&head).then_some(parser))
+    }
+
+    /// Passes the rest of the file through a decompressor.
+    fn inflate<D: Read + 'a>(&mut self, decompressor: fn(Input<'a>) -> D) {
+        let rest = std::mem::replace(&mut self.reader, buffered(io::empty()));
+        self.reader = buffered(decompressor(rest));
+        self.end = self.remaining().saturating_mul(MAX_INFLATION).saturating_add(self.position);
+    }
+
+    /// Reads a gzipped file to its end, so that its checksum is checked. `unread` bounds the pixel data that is left.
+    pub fn finish(mut self, unread: u64) -> Result<()> {
+        if self.gzipped {
+            io::copy(&mut (&mut self.reader).take(unread + MAX_HEADER), &mut io::sink()).map_err(read_error)?;
+        }
+        Ok(())
     }
 
     pub fn big_endian(&self) -> bool {
@@ -98,6 +124,11 @@ impl<'a> Parser<'a> {
     /// those that came before it.
     pub fn header(&mut self, dataset: &mut Dataset) -> Result<Option<Head>> {
         self.meta_group(dataset)?;
+        self.attributes(dataset)
+    }
+
+    /// The part of [`header`](Self::header) that follows the meta group.
+    pub fn attributes(&mut self, dataset: &mut Dataset) -> Result<Option<Head>> {
         while let Some(head) = self.head(self.syntax)? {
             if matches!(head.tag, tags::PIXELS | tags::FLOAT_PIXELS | tags::DOUBLE_PIXELS) {
                 return Ok(Some(head));
@@ -112,7 +143,7 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads group 2, which is always explicit little endian, and switches to the encoding of the rest.
-    fn meta_group(&mut self, dataset: &mut Dataset) -> Result<()> {
+    pub fn meta_group(&mut self, dataset: &mut Dataset) -> Result<()> {
         let mut group_end = u64::MAX;
         let deflated = |dataset: &Dataset| dataset.text(tags::TRANSFER_SYNTAX) == "1.2.840.10008.1.2.1.99";
         // Deflated bytes can look like group 2.
@@ -124,9 +155,7 @@ impl<'a> Parser<'a> {
             }
         }
         if deflated(dataset) {
-            let rest = std::mem::replace(&mut self.reader, buffered(io::empty()));
-            self.reader = buffered(flate2::read::DeflateDecoder::new(rest));
-            self.end = self.remaining().saturating_mul(MAX_INFLATION).saturating_add(self.position);
+            self.inflate(DeflateDecoder::new);
         }
         // The first attribute is a better witness than the transfer syntax, which may be absent or wrong.
         if let [low, high, _, _, a, b] = self.peek(6)?[..] {
@@ -164,7 +193,8 @@ impl<'a> Parser<'a> {
     /// Reads the value that follows `head`, and keeps it if there is a `dataset` and we know the attribute.
     fn value(&mut self, head: Head, syntax: Syntax, dataset: Option<&mut Dataset>, depth: usize) -> Result<()> {
         self.check_length(head)?;
-        let known = tags::vr(head.tag).filter(|_| dataset.is_some());
+        let tag = dataset.as_deref().and_then(|dataset| known_tag(head.tag, dataset));
+        let known = tag.and_then(tags::vr);
         // PS3.5 6.2.2: what a gateway did not understand stays implicit little endian inside.
         let syntax = if head.vr == Some(*b"UN") { IMPLICIT } else { syntax };
         let value = match (known, head.length) {
@@ -176,14 +206,15 @@ impl<'a> Parser<'a> {
                 let mut bytes = self.take(length)?;
                 match &vr {
                     b"US" | b"OW" if syntax.big_endian => bytes.chunks_exact_mut(2).for_each(<[u8]>::reverse),
-                    b"UL" if syntax.big_endian => bytes.chunks_exact_mut(4).for_each(<[u8]>::reverse),
+                    b"UL" | b"SL" | b"FL" if syntax.big_endian => bytes.chunks_exact_mut(4).for_each(<[u8]>::reverse),
+                    b"FD" if syntax.big_endian => bytes.chunks_exact_mut(8).for_each(<[u8]>::reverse),
                     _ => {}
                 }
                 Value::Bytes(bytes)
             }
         };
-        if let Some(dataset) = dataset {
-            dataset.set(head.tag, value);
+        if let (Some(dataset), Some(tag)) = (dataset, tag) {
+            dataset.set(tag, value);
         }
         Ok(())
     }
@@ -310,7 +341,19 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn buffered<'a>(reader: impl Read + 'a) -> Chain<VecDeque<u8>, Box<dyn Read + 'a>> {
+/// The dictionary's tag for an attribute of `dataset`, if we know it. A private one is known by its block's owner.
+fn known_tag(tag: Tag, dataset: &Dataset) -> Option<Tag> {
+    let Some(creator) = tags::creator(tag).filter(|_| tag & 0xFFFF >= 0x1000) else {
+        return tags::vr(tag).map(|_| tag);
+    };
+    let known = tags::in_first_block(tag);
+    tags::vr(known)?;
+    let owner = dataset.text(tags::creator_tag(tag));
+    // Anonymisers drop the owners' names, and United Imaging leaves them out inside sequences.
+    (owner.eq_ignore_ascii_case(creator) || (owner.is_empty() && tag == known)).then_some(known)
+}
+
+fn buffered<'a>(reader: impl Read + 'a) -> Input<'a> {
     VecDeque::new().chain(Box::new(BufReader::new(reader)) as Box<dyn Read>)
 }
 

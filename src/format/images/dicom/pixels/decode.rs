@@ -18,7 +18,7 @@ pub(crate) fn decode_file(
     length: u64,
     layout: Layout,
     dtype: DType,
-    mut targets: Vec<Target>,
+    targets: Vec<Target>,
     threads: usize,
 ) -> Result<()> {
     let changed = || Error::format("the file changed while it was being read");
@@ -30,9 +30,15 @@ pub(crate) fn decode_file(
     }
     let table = layout.table.map(|_| Table::new(&dataset, &layout)).transpose()?;
     let output = Output { layout, table, dtype };
-    if let Some(compression) = layout.compression {
-        return decode_compressed(&mut parser, compression, &output, targets, threads);
+    match layout.compression {
+        Some(compression) => decode_compressed(&mut parser, compression, &output, targets, threads)?,
+        None => decode_plain(&mut parser, &output, targets)?,
     }
+    parser.finish(pixels.length.unwrap_or(0))
+}
+
+fn decode_plain(parser: &mut Parser, output: &Output, mut targets: Vec<Target>) -> Result<()> {
+    let layout = output.layout;
     let bits = layout.frame_bits();
     // Here a frame need not start on a byte, or on one of the words that must be swapped.
     if layout.bits_allocated == 1 || layout.swap > layout.dtype.size() {

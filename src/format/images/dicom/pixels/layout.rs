@@ -173,6 +173,8 @@ fn colour(dataset: &Dataset) -> Result<Colour> {
     Ok(match (name.as_str(), samples) {
         ("MONOCHROME2" | "", 1) => Colour::Grey,
         ("MONOCHROME1", 1) => Colour::Inverted,
+        // A label map's palette only says how to show its labels.
+        ("PALETTE COLOR", 1) if dataset.has(tags::SEGMENTATION_TYPE) => Colour::Grey,
         ("PALETTE COLOR", 1) => Colour::Palette,
         // JPEG 2000 undoes its own colour transforms.
         ("RGB" | "YBR_RCT" | "YBR_ICT", 3) => Colour::Rgb,

@@ -1,17 +1,61 @@
 //! Decodes the frames of a stack, in parallel, each into its place in one buffer.
 
 use super::frame::Frame;
+use super::stack::{Destination, Stack};
 use crate::base::{Result, parallel};
 use crate::format::images::collection::Collection;
 use crate::format::images::dicom::pixels::decode::{Target, decode_file};
 use crate::format::images::dicom::pixels::layout::Layout;
 use crate::format::{Reading, Rescale, rescale};
-use crate::image::{DType, Samples};
+use crate::image::{DType, Samples, write_samples};
 use std::collections::BTreeMap;
 
-/// The real values of `frames`, one after another.
-pub(super) fn load(files: &Collection, frames: &[Frame], reading: &Reading) -> Result<Samples> {
-    let (first, threads) = (frames[0].layout, reading.threads());
+/// The image's real values.
+pub(super) fn load(files: &Collection, stack: &Stack, reading: &Reading) -> Result<Samples> {
+    if stack.destinations.is_none() && stack.frames.iter().all(Frame::is_whole) {
+        return decode(files, &Vec::from_iter(&stack.frames), reading);
+    }
+    let [columns, rows, depth] = stack.grid.size();
+    let channels = stack.frames[0].layout.channels();
+    let axes = [channels, columns, rows, depth, stack.volumes];
+    // Before any decoding, with the narrowest type there can be.
+    reading.admit(&axes, stack.frames[0].layout.dtype.size())?;
+
+    // The tiles of a mosaic share one stored frame.
+    let key = |frame: &Frame| (frame.file, frame.index);
+    let mut stored = Vec::from_iter(&stack.frames);
+    stored.sort_by_key(|frame| key(frame));
+    stored.dedup_by_key(|frame| key(frame));
+    let decoded = decode(files, &stored, reading)?;
+    let dtype = decoded.dtype();
+    reading.admit(&axes, dtype.size())?;
+
+    let pixel_bytes = channels * dtype.size();
+    let stored_bytes = decoded.as_bytes().len() / stored.len();
+    Samples::build(dtype, &axes, |bytes| {
+        if stack.background != 0.0 {
+            bytes.chunks_exact_mut(dtype.size()).for_each(|sample| write_samples(dtype, &[stack.background], sample));
+        }
+        for (index, frame) in stack.frames.iter().enumerate() {
+            let own_picture = Destination { picture: index, corner: [0, 0] };
+            let to = stack.destinations.as_ref().map_or(own_picture, |destinations| destinations[index]);
+            let source = &decoded.as_bytes()[stored.partition_point(|other| key(other) < key(frame)) * stored_bytes..];
+            // The outer tiles of a slide may reach past it.
+            let length = frame.size[0].min(columns - to.corner[0]) * pixel_bytes;
+            for row in 0..frame.size[1].min(rows - to.corner[1]) {
+                let from = (frame.corner[1] + row) * frame.layout.columns + frame.corner[0];
+                let into = (to.picture * rows + to.corner[1] + row) * columns + to.corner[0];
+                bytes[into * pixel_bytes..][..length].copy_from_slice(&source[from * pixel_bytes..][..length]);
+            }
+        }
+        Ok(())
+    })
+}
+
+/// The real values of the stored frames, one after another.
+fn decode(files: &Collection, frames: &[&Frame], reading: &Reading) -> Result<Samples> {
+    let first = frames[0].layout;
+    let threads = reading.threads();
     let types = || frames.iter().map(|frame| frame.layout.table.unwrap_or(frame.layout.dtype));
     let holds = |wide: &DType| types().all(|own| own == *wide || covers(*wide, own));
     let dtype = types().take(1).chain([DType::I16, DType::U16, DType::I32]).find(holds).unwrap_or(DType::F64);
@@ -50,7 +94,8 @@ fn shift_in_place(stored: Samples, rescales: &[Rescale], threads: usize) -> Resu
     if stored.dtype().size() != 2 || !shifts || rescales.iter().all(|rescale| rescale.intercept == 0.0) {
         return Ok(Err(stored));
     }
-    let (len, signed) = (stored.len() / rescales.len(), stored.dtype() == DType::I16);
+    let len = stored.len() / rescales.len();
+    let signed = stored.dtype() == DType::I16;
     // With its top bit flipped, a u16 is an i16 that is 32768 less.
     let (flip, base) = if signed { (0, 0.0) } else { (i16::MIN, 32768.0) };
     let parts = bytemuck::cast_slice::<u8, i16>(stored.as_bytes()).chunks(len).zip(rescales);

@@ -1,28 +1,34 @@
-//! Reading has two passes. The first describes every file's frames (`frame`), groups the files (`series`) and settles
-//! the grid (`stack`). The second decodes the chosen series (`load`).
+//! Reading has two passes. The first describes every file's frames (`instance`), groups the files (`series`) and
+//! arranges each group on a grid (`stack`, or `segmentation` or `slide`). The second decodes the chosen series (`load`).
 
+mod attributes;
+mod directory;
 mod frame;
+mod grid;
+mod instance;
 mod load;
+mod meaning;
+mod mosaic;
+mod order;
+mod plane;
+mod segmentation;
 mod series;
+mod slide;
+mod spacing;
 mod stack;
 
 pub use series::Series;
 
 use super::header::dataset::Dataset;
 use super::header::parse::Parser;
-use super::header::tags;
-use super::pixels::layout::Colour;
-use super::source::Source;
 use crate::base::{Error, Result};
 use crate::format::images::collection::Collection;
 use crate::format::{ReadOptions, Reading};
-use crate::image::{DType, Image, Metadata};
+use crate::image::Image;
 use series::Scan;
-use stack::Stack;
 use std::path::Path;
-use std::sync::Arc;
 
-/// The DICOM series in a folder, a zip or a file, in the order of their numbers. Only headers are read.
+/// The DICOM series in a folder, a zip, a DICOMDIR or a file, in the order of their numbers. Only headers are read.
 ///
 /// The list is empty where there is no DICOM image.
 ///
@@ -34,29 +40,29 @@ use std::sync::Arc;
 /// # Ok::<(), osculate::Error>(())
 /// ```
 pub fn list_series(path: impl AsRef<Path>) -> Result<Vec<Series>> {
-    let (path, options) = (path.as_ref(), ReadOptions::default());
+    let path = path.as_ref();
+    let options = ReadOptions::default();
     let reading = Reading::new(&options);
-    let scan = Collection::open(path, &reading).and_then(|files| Scan::new(&files, reading.threads()));
+    let scan = Collection::open(path, &reading).and_then(|files| {
+        let listed = directory::listed_files(&files, &reading)?;
+        Scan::new(listed.as_ref().unwrap_or(&files), reading.threads())
+    });
     let scan = scan.map_err(|error| error.context(format!("cannot read {}", path.display())))?;
     Ok(scan.series.into_iter().map(|group| group.series).collect())
 }
 
 /// Reads the series that the options ask for, or gives `None` if no file is DICOM.
 pub(in crate::format) fn read(files: &Collection, reading: &Reading) -> Result<Option<Image>> {
+    let listed = directory::listed_files(files, reading)?;
+    let files = listed.as_ref().unwrap_or(files);
     let scan = Scan::new(files, reading.threads())?;
     if scan.is_empty() {
         return Ok(None);
     }
     let stack = scan.choose(reading.options.series.as_deref())?;
-    let samples = load::load(files, &stack.frames, reading)?;
+    let samples = load::load(files, &stack, reading)?;
     // A rescale can widen the type, which only the values tell.
     reading.admit_bytes(samples.as_bytes().len() as f64)?;
-    let metadata = metadata(files, &stack, samples.dtype())?;
-    let image = Image::with_layout(stack.grid, stack.frames[0].layout.channels(), stack.time_points, samples)?;
-    Ok(Some(image.with_metadata(metadata)))
-}
-
-fn metadata(files: &Collection, stack: &Stack, dtype: DType) -> Result<Metadata> {
     let first = &stack.frames[0];
     let mut dataset = Dataset::default();
     files.read(first.file, |reader, length| {
@@ -64,23 +70,7 @@ fn metadata(files: &Collection, stack: &Stack, dtype: DType) -> Result<Metadata>
             .ok_or_else(|| Error::format("a file changed while it was being read"))?
             .header(&mut dataset)
     })?;
-    let frame_time = dataset.number(tags::FRAME_TIME).or_else(|| dataset.number(tags::TEMPORAL_RESOLUTION));
-    let frame_time = frame_time.map(|milliseconds| milliseconds / 1e3).filter(|&seconds| seconds > 0.0);
-    let padding = first.padding.filter(|_| stack.frames.iter().all(|frame| frame.padding == first.padding));
-    // MR gives each slice a window of its own, and those of the outer slices suit only noise.
-    let window = stack.frames[stack.grid.size()[2] / 2].window.or(first.window);
-    let screen_grey =
-        dtype == DType::U8 && window.is_none() && first.plane.is_none() && first.layout.colour == Colour::Grey;
-    Ok(Metadata {
-        format: Some("dicom"),
-        stored_type: Some(first.layout.dtype),
-        window,
-        inverted: first.layout.colour == Colour::Inverted,
-        padding: padding.map(|value| if dtype == DType::F32 { (value as f32).into() } else { value }),
-        picture: first.layout.channels() == 3 || screen_grey,
-        time_step: frame_time.or_else(|| stack.time_step()).filter(|_| stack.time_points > 1),
-        header: Some(Arc::new(Source { dataset, rescale: first.rescale })),
-        warnings: stack.warnings.clone(),
-        ..Metadata::default()
-    })
+    let grid = stack.grid.clone().with_space(meaning::space(&dataset, &stack));
+    let metadata = meaning::metadata(dataset, &stack, samples.dtype());
+    Ok(Some(Image::with_layout(grid, first.layout.channels(), stack.volumes, samples)?.with_metadata(metadata)))
 }

@@ -1,17 +1,18 @@
 //! Scans the headers of many files, groups them into series, and picks one.
 
-use super::frame::{self, Frame};
+use super::instance::{Content, Instance, Pictures, examine};
+use super::segmentation;
 use super::stack::Stack;
 use crate::base::{Error, Result, parallel};
 use crate::format::images::collection::Collection;
-use crate::format::images::dicom::header::dataset::Dataset;
-use crate::format::images::dicom::header::parse::Parser;
-use crate::format::images::dicom::header::tags;
-use crate::format::images::dicom::pixels::layout::{Layout, MAX_FRAMES};
+use crate::format::images::dicom::pixels::layout::MAX_FRAMES;
 use serde::Serialize;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fmt;
 use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The most warnings about single files that a series passes on.
+const LISTED_WARNINGS: usize = 8;
 
 /// One DICOM series in a folder or a zip, as [`list_series`](crate::list_series) finds it.
 ///
@@ -58,23 +59,6 @@ impl fmt::Display for Series {
     }
 }
 
-/// A DICOM file that holds an image, or should.
-struct Instance {
-    /// The series as this file alone describes it.
-    series: Series,
-    uid: String,
-    frames: Result<Vec<Frame>>,
-}
-
-enum Content {
-    Image(Box<Instance>),
-    /// DICOM without pixels, such as a DICOMDIR or a report.
-    NoImage,
-    /// Too damaged to tell its series.
-    Unreadable(Error),
-    Other,
-}
-
 /// The files of one series.
 pub(super) struct Group {
     pub series: Series,
@@ -101,7 +85,7 @@ impl Scan {
             }
             Ok(match content.unwrap_or_else(Content::Unreadable) {
                 Content::Image(mut instance) => {
-                    instance.frames = instance.frames.map_err(|error| files.blame(file, error));
+                    instance.pictures = instance.pictures.map_err(|error| files.blame(file, error));
                     Content::Image(instance)
                 }
                 Content::Unreadable(error) => Content::Unreadable(files.blame(file, error)),
@@ -114,8 +98,8 @@ impl Scan {
             match content {
                 Content::Image(instance) => {
                     // Where an anonymiser has emptied the UID, the number is all that parts the series.
-                    let Series { uid, number, .. } = &instance.series;
-                    groups.entry((uid.clone(), number.filter(|_| uid.is_empty()))).or_default().push(*instance);
+                    let number = instance.series_number.filter(|_| instance.series_uid.is_empty());
+                    groups.entry((instance.series_uid.clone(), number)).or_default().push(*instance);
                 }
                 Content::NoImage => scan.without_image += 1,
                 Content::Unreadable(error) => scan.unreadable.push(error),
@@ -174,52 +158,9 @@ impl Scan {
     }
 }
 
-/// Reads one header. `total` counts the frames of all files, and stops them from being listed once they are too many.
-fn examine(reader: &mut dyn std::io::Read, length: u64, file: usize, total: &AtomicUsize) -> Result<Content> {
-    let Some(mut parser) = Parser::new(reader, length)? else { return Ok(Content::Other) };
-    let mut dataset = Dataset::default();
-    let pixels = parser.header(&mut dataset);
-    let has = |tag| dataset.get(tag).is_some();
-    let class = dataset.text(if has(tags::SOP_CLASS) { tags::SOP_CLASS } else { tags::META_SOP_CLASS });
-    let frames = match pixels {
-        Ok(Some(pixels)) => Layout::new(&dataset, pixels, &parser).and_then(|layout| {
-            let too_many = total.fetch_add(layout.frames, Ordering::Relaxed) + layout.frames > MAX_FRAMES;
-            if too_many { Ok(Vec::new()) } else { frame::frames(&dataset, layout, file) }
-        }),
-        Ok(None) if has(tags::BITS_ALLOCATED) || is_image_class(&class) => {
-            Err(Error::format("the image has no pixel data: the file may be truncated"))
-        }
-        _ if !parser.certain && !has(tags::SOP_CLASS) => return Ok(Content::Other),
-        Ok(None) if class.is_empty() => {
-            Err(Error::format("it has no pixel data and no SOP class: it may be truncated"))
-        }
-        Ok(None) => return Ok(Content::NoImage),
-        Err(error) => Err(error),
-    };
-    let frames = if has(tags::SERIES_UID) { frames } else { Ok(frames?) };
-    let count = |tag| dataset.number(tag).unwrap_or(1.0) as usize;
-    let series = Series {
-        uid: dataset.text(tags::SERIES_UID),
-        number: dataset.number(tags::SERIES_NUMBER).map(|number| number as i64),
-        modality: dataset.text(tags::MODALITY),
-        description: dataset.text(tags::SERIES_DESCRIPTION),
-        size: [count(tags::COLUMNS), count(tags::ROWS), count(tags::NUMBER_OF_FRAMES).clamp(1, MAX_FRAMES)],
-        frames: 1,
-        files: 1,
-        problem: None,
-    };
-    Ok(Content::Image(Box::new(Instance { series, uid: dataset.text(tags::SOP_INSTANCE), frames })))
-}
-
-/// Whether a SOP class is one of the common ones whose files always have pixels.
-fn is_image_class(uid: &str) -> bool {
-    let class = uid.strip_prefix("1.2.840.10008.5.1.4.1.1.");
-    matches!(class, Some("1" | "1.1" | "2" | "2.1" | "3.1" | "4" | "4.1" | "6.1" | "7" | "20" | "128" | "130"))
-}
-
 /// Whether most frames lie in parallel planes, unlike those of a localiser or a set of screenshots.
 fn is_mostly_parallel(instances: &[Instance]) -> bool {
-    let frames = || instances.iter().flat_map(|instance| instance.frames.iter().flatten());
+    let frames = || instances.iter().flat_map(|instance| &instance.pictures).flat_map(|pictures| &pictures.frames);
     let normals = || frames().filter_map(|frame| Some(frame.plane?.normal()));
     // The sum points along the majority, if there is one.
     let sum = normals().sum::<glam::DVec3>().normalize_or_zero();
@@ -228,31 +169,72 @@ fn is_mostly_parallel(instances: &[Instance]) -> bool {
 }
 
 fn assemble(instances: Vec<Instance>) -> Group {
-    let mut series = Series { files: instances.len(), ..instances[0].series.clone() };
-    series.size[2] = instances.iter().map(|instance| instance.series.size[2]).sum();
-    let stackable = instances.iter().any(|instance| instance.frames.is_err()) || is_mostly_parallel(&instances);
+    let first = &instances[0];
+    let mut series = Series {
+        uid: first.series_uid.clone(),
+        number: first.series_number,
+        modality: first.modality.clone(),
+        description: first.description.clone(),
+        size: [first.size[0], first.size[1], instances.iter().map(|instance| instance.size[2]).sum()],
+        frames: 1,
+        files: instances.len(),
+        problem: None,
+    };
+    let stackable = instances.iter().any(|instance| instance.pictures.is_err()) || is_mostly_parallel(&instances);
     let stack = stack(instances);
     match &stack {
-        Ok(stack) => (series.size, series.frames) = (stack.grid.size(), stack.time_points),
+        Ok(stack) => {
+            series.size = stack.grid.size();
+            series.frames = stack.volumes;
+        }
         Err(error) => series.problem = Some(error.to_string()),
     }
     Group { volume: stackable && series.size[2] > 1, series, stack }
 }
 
 fn stack(instances: Vec<Instance>) -> Result<Stack> {
-    let (mut frames, mut seen, mut copies) = (Vec::new(), HashSet::new(), 0);
-    for Instance { uid, frames: own, .. } in instances {
-        let own = own?;
+    let count = instances.len();
+    let mut seen = HashSet::new();
+    let mut files = Vec::new();
+    for Instance { uid, pictures, .. } in instances {
+        let pictures = pictures?;
+        let first = &pictures.frames[0];
         // Some anonymisers give all files one UID, so a copy must match in place and time as well.
-        if uid.is_empty() || seen.insert((uid, format!("{:?}", (own[0].plane, &own[0].order)))) {
-            frames.extend(own);
-        } else {
-            copies += 1;
+        if uid.is_empty() || seen.insert((uid, format!("{:?}", (first.plane, &first.order)))) {
+            files.push(pictures);
         }
     }
-    let mut stack = Stack::new(frames)?;
+    let copies = count - files.len();
+    let mut stack = stack_files(files)?;
     if copies > 0 {
         stack.warnings.push(format!("{copies} of the files are duplicates of others, and are left out"));
     }
+    Ok(stack)
+}
+
+fn stack_files(files: Vec<Pictures>) -> Result<Stack> {
+    let count = files.len();
+    let mut frames = Vec::new();
+    let mut segmentations = Vec::new();
+    let mut slide = None;
+    // Files mostly have the same to say.
+    let mut warnings = BTreeSet::new();
+    for file in files {
+        frames.extend(file.frames);
+        segmentations.extend(file.segmentation);
+        slide = slide.or(file.slide);
+        warnings.extend(file.warnings);
+    }
+    let mut stack = match slide {
+        Some(slide) if count == 1 => slide.stack(frames)?,
+        Some(_) => {
+            return Err(Error::format(format!(
+                "the series is a whole slide in {count} files, such as one for each magnification; give one of them alone"
+            )));
+        }
+        None if segmentations.len() == count => segmentation::stack(&segmentations, frames)?,
+        None => Stack::new(frames)?,
+    };
+    stack.warnings.extend(warnings.into_iter().take(LISTED_WARNINGS));
     Ok(stack)
 }

@@ -1,6 +1,10 @@
 //! Writes an image as one DICOM file, or as a folder with a file for each slice.
 
+mod class;
 mod derived;
+mod identity;
+mod pet;
+mod placement;
 mod storage;
 
 use crate::base::{Error, ErrorKind, Result, parallel};
@@ -10,7 +14,9 @@ use crate::format::images::dicom::header::tags;
 use crate::format::images::dicom::pixels::layout::MAX_FRAMES;
 use crate::format::images::shared::placement::straighten;
 use crate::image::{DType, Grid, Image};
-use derived::Derived;
+pub(super) use derived::caveats;
+
+use derived::{Derived, File};
 use std::fs;
 use std::io::Write;
 use std::ops::Range;
@@ -39,7 +45,7 @@ pub(crate) fn check(grid: &Grid, channels: usize, frames: usize, dtype: DType) -
 /// Writes one file. A volume or a time series becomes a multi-frame file.
 pub(crate) fn write_file(image: &Image, threads: usize, out: &mut dyn Write) -> Result<()> {
     let derived = Derived::new(image, true, threads)?;
-    write_instance(image, &derived, 0..derived.pictures(), out)
+    write_instance(image, &derived, 0..derived.placement.pictures(), out)
 }
 
 /// Writes a series into `folder`, which must be new or empty. A failure leaves nothing behind.
@@ -51,7 +57,7 @@ pub(crate) fn write_series(image: &Image, folder: &Path, threads: usize) -> Resu
     let site = if exists { folder } else { parent };
     let (_listed, mut staging) = unfinished::list(|| tempfile::Builder::new().prefix(STAGING_PREFIX).tempdir_in(site))
         .map_err(|error| Error::from(error).context(format!("nothing can be made in the folder {}", site.display())))?;
-    let count = derived.pictures();
+    let count = derived.placement.pictures();
     let digits = count.to_string().len().max(4);
     let name = |picture: usize| format!("{:0digits$}.dcm", picture + 1);
     parallel::map(threads, 0..count, |picture| {
@@ -91,15 +97,17 @@ pub(crate) fn check_series_folder(folder: &Path) -> Result<bool> {
 }
 
 fn write_instance(image: &Image, derived: &Derived, pictures: Range<usize>, out: &mut dyn Write) -> Result<()> {
-    let ([x, y, depth], size) = (image.grid().size(), derived.storage.dtype.size());
+    let File { meta, attributes, storage } = derived.file(pictures.start)?;
+    let [x, y, _] = image.grid().size();
+    let size = storage.dtype.size();
     let length = (x * y * image.channels() * size * pictures.len()) as u64;
     let Ok(padded) = u32::try_from(length.next_multiple_of(2)) else {
         return Err(Error::too_large(
             "a DICOM file holds up to 4 GiB of pixels; write a series, with an output that ends in /",
         ));
     };
-    let [meta, attributes] = derived.header(pictures.start)?;
-    let (mut group, mut group_length) = (Vec::new(), Dataset::default());
+    let mut group = Vec::new();
+    let mut group_length = Dataset::default();
     meta.encode(&mut group);
     group_length.set_number(tags::META_LENGTH, group.len() as f64);
     let mut bytes = [&[0; 128][..], b"DICM"].concat();
@@ -108,8 +116,7 @@ fn write_instance(image: &Image, derived: &Derived, pictures: Range<usize>, out:
     attributes.encode(&mut bytes);
     encode_head(tags::PIXELS, Some(if size == 1 { *b"OB" } else { *b"OW" }), padded, &mut bytes);
     for picture in pictures {
-        let (z, t) = derived.place(picture);
-        derived.storage.append(image, t * depth + z, &mut bytes);
+        storage.append(image, derived.placement.index(picture), &mut bytes);
         out.write_all(&bytes)?;
         bytes.clear();
     }
