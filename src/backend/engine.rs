@@ -3,7 +3,7 @@
 use super::choice::Choice;
 use super::simd::LANES;
 use super::sink::Sink;
-use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, reference};
+use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, majority, reference};
 use crate::base::{Error, ErrorKind, Result};
 use crate::plan::{Encoding, Plan};
 use crate::spline::{Definition, Model};
@@ -111,6 +111,10 @@ impl Engine {
         let task = Task { definition, plan, sink: &sink, settings };
         let threads = format!("{} thread{}", settings.threads, if settings.threads == 1 { "" } else { "s" });
 
+        if let Some(coverage) = &plan.coverage {
+            monitor.report.runs_on(Backend::Cpu, format!("majority vote, {threads}"));
+            return majority::run(task, coverage, monitor.progress);
+        }
         if settings.backend == Backend::Reference || self.needs_f64()? {
             monitor.report.runs_on(Backend::Reference, format!("f64, {threads}"));
             return reference::run(task, monitor, &self.reference);

@@ -5,6 +5,7 @@ mod choice;
 mod cpu;
 mod engine;
 mod gpu;
+mod majority;
 mod outside;
 mod passes;
 mod reference;

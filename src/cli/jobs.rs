@@ -11,6 +11,7 @@ use crate::front::{self, Options, Spline};
 use crate::image::{DType, Image, Transform};
 use crate::options::{Kind, Levels, Target, Value};
 use crate::plan::{Resample, Slice};
+use crate::spline::Method;
 use std::path::{Path, PathBuf};
 
 pub(super) fn convert(arguments: &arguments::Convert, console: Console) -> Result<()> {
@@ -43,7 +44,7 @@ pub(super) fn resample(arguments: &arguments::Resample, console: Console) -> Res
         task.warn(decimal_comma(&request, &image));
         let window = task.format()?.window_for(&image, request.dtype, request.window);
         let spline = spline(image, options, task)?.for_one_job().one_of(jobs);
-        task.compute(&spline.prepare(&Resample { window, ..request.clone() })?, spline.image(), options.method)
+        task.compute(&spline.prepare(&Resample { window, ..request.clone() })?, spline.image(), spline.method())
     })
 }
 
@@ -57,7 +58,7 @@ pub(super) fn slice(arguments: &arguments::Slice, console: Console) -> Result<()
     batch::run(files, &others.protected, reading, frame, console, |image, task| {
         let window = task.format()?.window_for(&image, request.dtype, request.window);
         let spline = spline(image, options, task)?.for_one_job().one_of(jobs);
-        task.compute(&spline.prepare(&Slice { window, ..request.clone() })?, spline.image(), options.method)
+        task.compute(&spline.prepare(&Slice { window, ..request.clone() })?, spline.image(), spline.method())
     })
 }
 
@@ -73,7 +74,7 @@ pub(super) fn sample(arguments: &arguments::Sample, console: Console) -> Result<
     let batch = Batch::new(1, reading, frame, console);
     let mut task = batch.task(input, output);
     let spline = spline(task.read()?, options, &task)?;
-    let Made { output: values, how } = task.compute(&spline.prepare(&request)?, spline.image(), options.method)?;
+    let Made { output: values, how } = task.compute(&spline.prepare(&request)?, spline.image(), spline.method())?;
     let point_axis = spline.image().shape_around([0].into_iter()).iter().position(|&len| len == 0).unwrap_or(0);
     let contents = format!("{} at {} points{how}", values.samples.dtype(), request.points.len());
     task.save(contents, |path| format::write_values(path, &values.shape, point_axis, &values.samples))
@@ -94,7 +95,7 @@ fn as_it_is(image: &Image, levels: &Levels, task: &mut Task) -> Result<Made> {
 }
 
 fn spline(image: Image, options: &Flags<Options>, task: &Task) -> Result<Spline> {
-    if !options.has("method") && labels::looks_like_labels(&image) {
+    if !options.has("method") && options.method_for(&image) != Method::Label && labels::looks_like_labels(&image) {
         task.hint("this looks like a label map; --method label gives only the labels that it holds");
     }
     Spline::new(image, options)

@@ -1,6 +1,6 @@
 //! Requests that have been checked and planned.
 
-use super::{Spline, alpha, shrink};
+use super::{Spline, alpha, meaning, shrink};
 use crate::backend::{Engine, Monitor, Report};
 use crate::base::{Error, ErrorKind, Result, memory};
 use crate::image::{DType, Grid, Image, Samples, Scalar};
@@ -133,10 +133,16 @@ impl Request for Resample {
     type Output = Image;
 
     fn prepare<'a>(&self, spline: &'a Spline) -> Result<Job<'a, Image>> {
-        let options = ValueOptions { dtype: self.dtype, fill: self.fill, clamp: self.clamp, window: self.window };
+        let options = ValueOptions {
+            dtype: self.dtype,
+            fill: spline.fill_for(self.fill),
+            clamp: self.clamp,
+            window: self.window,
+        };
         let dtype = options.check(spline.image().dtype())?;
-        let method = spline.main.definition.method;
-        let placed = plan_resample(spline.image().grid(), self, method, &|size| spline.check_fits(&size, dtype))?;
+        let method = spline.method();
+        let mut placed = plan_resample(spline.image().grid(), self, method, &|size| spline.check_fits(&size, dtype))?;
+        meaning::name_space(&mut placed, spline.image().grid(), self);
         Ok(spline.image_job(placed, options, dtype, false))
     }
 }
@@ -147,9 +153,17 @@ impl Request for Slice {
     type Output = Image;
 
     fn prepare<'a>(&self, spline: &'a Spline) -> Result<Job<'a, Image>> {
-        let options = ValueOptions { dtype: self.dtype, fill: self.fill, clamp: self.clamp, window: self.window };
+        let options = ValueOptions {
+            dtype: self.dtype,
+            fill: spline.fill_for(self.fill),
+            clamp: self.clamp,
+            window: self.window,
+        };
         let dtype = options.check(spline.image().dtype())?;
-        let method = spline.main.definition.method;
+        let method = spline.method();
+        if let Some(path) = &self.path {
+            path.check_are_positions(spline.image().grid(), "path", "give them in LPS millimetres")?;
+        }
         let placed = plan_slice(spline.image().grid(), self, method, &|size| spline.check_fits(&size, dtype))?;
         Ok(spline.image_job(placed, options, dtype, true))
     }
@@ -173,7 +187,7 @@ impl Spline {
     /// The job of any plan whose output is an image. `keep` says whether its bricks are worth keeping.
     pub(crate) fn image_job(
         &self,
-        Placed { mut plan, grid, warnings }: Placed,
+        mut placed: Placed,
         options: ValueOptions,
         dtype: DType,
         keep: bool,
@@ -182,12 +196,17 @@ impl Spline {
         let mut metadata = image.metadata().clone();
         metadata.format = None;
         metadata.stored_type = None;
-        metadata.warnings = warnings.clone();
         match (options.window, options.dtype) {
             (Some(_), _) => metadata.become_picture(),
             (None, Some(dtype)) => metadata.become_dtype(dtype),
             (None, None) => {}
         }
+        meaning::carry_over(&mut metadata.description, image.grid(), &mut placed, self.method(), dtype);
+        let Placed { mut plan, grid, mut warnings } = placed;
+        if options.fill.is_none() {
+            warnings.extend(self.doubt_minimum_fill(&plan));
+        }
+        metadata.warnings = warnings.clone();
         if needs_bricks(&self.main.definition, &plan) && !plan.copies && !is_filtered(&plan) {
             plan.aligned = None;
         }

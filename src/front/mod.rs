@@ -1,7 +1,9 @@
 //! The library's front door: a [`Spline`] takes a request, plans it, and hands the plan to a backend.
 
 mod alpha;
+mod fill;
 mod job;
+mod meaning;
 mod points;
 mod repair;
 mod shrink;
@@ -12,7 +14,7 @@ pub use repair::repair;
 
 use crate::backend::{Backend, Engine, Settings};
 use crate::base::{Error, Result, memory, parallel};
-use crate::image::{Image, Samples};
+use crate::image::{Image, Quantity, Samples};
 use crate::plan::{LONGEST_AXIS, Resample, Sample, Slice, setters};
 use crate::spline::{Definition, Edge, Method, Scheme, Supplied};
 use std::ops::ControlFlow;
@@ -34,8 +36,10 @@ pub(crate) const MOST_THREADS: usize = 4096;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// How values between voxel centres are found.
+    /// How values between voxel centres are found. An image whose file says that it holds labels gets [`Method::Label`]
+    /// in place of the default, unless [`method()`](Self::method()) has named that.
     pub method: Method,
+    pub(crate) is_method_named: bool,
     /// What does the arithmetic.
     pub backend: Backend,
     /// How the image is continued to its faces.
@@ -53,6 +57,18 @@ impl Options {
         Self::default()
     }
 
+    /// Sets [`method`](field@Self::method).
+    #[must_use]
+    pub fn method(self, method: impl Into<Method>) -> Self {
+        Self { method: method.into(), is_method_named: true, ..self }
+    }
+
+    /// The method that the user chose, or else the one that suits `image`.
+    pub(crate) fn method_for(&self, image: &Image) -> Method {
+        let is_chosen = self.is_method_named || self.method != Method::default();
+        if !is_chosen && image.description().quantity == Quantity::Labels { Method::Label } else { self.method }
+    }
+
     /// Sets [`threads`](field@Self::threads).
     #[must_use]
     pub fn threads(self, threads: usize) -> Self {
@@ -66,7 +82,7 @@ impl Options {
     }
 }
 
-setters!(Options { method: Method, backend: Backend, edge: Edge });
+setters!(Options { backend: Backend, edge: Edge });
 
 /// An image as a function of position.
 ///
@@ -93,6 +109,8 @@ pub struct Spline {
     copier: Engine,
     /// The colours times their opacity, if that varies.
     premultiplied: OnceLock<Option<Engine>>,
+    /// The image's minimum, if that would be a doubtful fill.
+    odd_minimum: OnceLock<Option<f64>>,
 }
 
 impl Spline {
@@ -122,8 +140,8 @@ impl Spline {
         let one_job =
             if options.memory.is_some() || options.backend == Backend::Reference { kept } else { ONE_JOB.min(kept) };
         let definition = Definition {
+            method: options.method_for(&image),
             image,
-            method: options.method,
             edge: options.edge,
             smoothing: [None; 3],
             supplied: Vec::new(),
@@ -134,7 +152,13 @@ impl Spline {
     fn assemble(definition: Definition, settings: Settings, one_job: u64) -> Self {
         let nearest = Definition { method: Method::Nearest, supplied: Vec::new(), ..definition.clone() };
         let main = Engine::new(definition, settings.clone());
-        Self { one_job, copier: main.sibling(nearest, settings), main, premultiplied: OnceLock::new() }
+        Self {
+            one_job,
+            copier: main.sibling(nearest, settings),
+            main,
+            premultiplied: OnceLock::new(),
+            odd_minimum: OnceLock::new(),
+        }
     }
 
     /// The same spline under other settings, with no bricks yet.
@@ -200,6 +224,10 @@ impl Spline {
     /// The image that the spline passes through.
     pub fn image(&self) -> &Image {
         &self.main.definition.image
+    }
+
+    pub(crate) fn method(&self) -> Method {
+        self.main.definition.method
     }
 
     /// The image on another grid.

@@ -39,7 +39,8 @@ impl Request for Sample {
     fn prepare<'a>(&self, spline: &'a Spline) -> Result<Job<'a, Values>> {
         let image = spline.image();
         let dimensions = self.points.dimensions();
-        let options = ValueOptions { dtype: self.dtype, fill: self.fill, clamp: self.clamp, window: None };
+        let options =
+            ValueOptions { dtype: self.dtype, fill: spline.fill_for(self.fill), clamp: self.clamp, window: None };
         let wide = matches!(image.dtype(), DType::U32 | DType::I32 | DType::F64);
         let dtype = options.check(if wide { DType::F64 } else { DType::F32 })?;
         if let Some(bad) = self.points.coordinates().iter().position(|value| !value.is_finite()) {
@@ -47,6 +48,9 @@ impl Request for Sample {
                 "points",
                 format!("point {} has a coordinate that is NaN or infinite", bad / dimensions + 1),
             ));
+        }
+        if !self.index {
+            self.points.check_are_positions(image.grid(), "index", "set index")?;
         }
         let parts = if self.gradient { 1 + dimensions } else { 1 };
         spline

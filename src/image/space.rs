@@ -26,6 +26,15 @@ impl Space {
         Self { frame_of_reference: None, form_codes, unitless: self.unitless }
     }
 
+    /// This space, with the names that it lacks taken from `other`.
+    pub fn or(&self, other: &Self) -> Self {
+        Self {
+            frame_of_reference: self.frame_of_reference.clone().or_else(|| other.frame_of_reference.clone()),
+            form_codes: self.form_codes.filter(|&codes| codes != [0, 0]).or(other.form_codes).or(self.form_codes),
+            unitless: self.unitless,
+        }
+    }
+
     /// Whether the headers say that positions in the one mean nothing in the other.
     pub fn differs_from(&self, other: &Self) -> bool {
         let frames = self.frame_of_reference.as_ref().zip(other.frame_of_reference.as_ref());

@@ -1,14 +1,14 @@
 //! The options. `CONTRIBUTING.md` says how to add one.
 
 use super::parse::{Bytes, Parse, Threads};
-use super::{Declaration, Frame, Levels};
+use super::{Declaration, Frame, Levels, Parsed, Value};
 use crate::backend::Backend;
 use crate::format::ReadOptions;
 use crate::front::Options;
 use crate::image::{DType, Grid, Points, Transform, Window};
 use crate::plan::{Align, Combine, Extent, Orientation, Plane, Resample, Sample, Slice};
 use crate::spline::{Edge, METHODS, Method};
-use std::any::TypeId;
+use std::any::{Any, TypeId};
 use std::fmt::Display;
 
 /// `option!(fill: f64, for Resample, Slice)` declares the option that sets the field `fill` of those two requests.
@@ -153,7 +153,10 @@ fn sample() -> Vec<Declaration> {
 
 fn interpolation() -> Vec<Declaration> {
     vec![
-        option!(method: Method, for Options).shown_as("M").help(methods()).by_default(Method::default()),
+        Declaration { assign: name_method, ..option!(method: Method, for Options) }
+            .shown_as("M")
+            .help(methods())
+            .by_default(format_args!("{}, or label if the file says that it holds labels", Method::default())),
         option!(backend: Backend, for Options)
             .help("What does the arithmetic; gpu never falls back")
             .by_default(Backend::default()),
@@ -162,9 +165,16 @@ fn interpolation() -> Vec<Declaration> {
         option!(fill: f64, for Resample, Slice, Sample)
             .shown_as("V")
             .help("The value outside the image")
-            .by_default("its minimum"),
+            .by_default("0 for labels, statistics, doses and vectors, else the minimum"),
         option!(clamp: bool, for Resample, Slice, Sample).help("Keep values within the input's range"),
     ]
+}
+
+/// Goes by the setter, which notes that a method was named.
+fn name_method(request: &mut dyn Any, value: Value) -> Parsed<()> {
+    let options = request.downcast_mut::<Options>().expect("no other request takes a method");
+    *options = options.clone().method(<Method as Parse>::parse(value)?);
+    Ok(())
 }
 
 fn methods() -> String {

@@ -118,7 +118,7 @@ fn run_of(size: usize, holds: impl Fn(usize) -> bool) -> Range<usize> {
     first..(first..size).find(|&index| !holds(index)).unwrap_or(size)
 }
 
-fn nearest_node(grid: &Grid, axis: usize, x: f64) -> usize {
+pub(crate) fn nearest_node(grid: &Grid, axis: usize, x: f64) -> usize {
     let last = grid.size()[axis] - 1;
     let Some(nodes) = grid.nodes(axis) else { return ((x + 0.5 + TIE) as usize).min(last) };
     let above = nodes.partition_point(|&node| node <= x).clamp(1, last);

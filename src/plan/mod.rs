@@ -1,6 +1,7 @@
 //! Requests, and the plans that they become: checked, plain data that any backend can carry out.
 
 mod aligned;
+mod coverage;
 mod crop;
 mod curve;
 mod deformation;
@@ -17,7 +18,8 @@ mod warp;
 pub use crop::Extent;
 pub use request::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
 
-pub(crate) use aligned::{AlignedAxis, Mode};
+pub(crate) use aligned::{AlignedAxis, Mode, nearest_node};
+pub(crate) use coverage::{Coverage, Overlap, Overlaps};
 pub(crate) use encoding::{Encoding, OUTSIDE, OUTSIDE_F64, ValueOptions};
 pub(crate) use map::{Affine, Bounds, Map, Positions};
 pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage, mixes_limited_axes};
@@ -49,6 +51,10 @@ pub(crate) struct Plan {
     pub smoothing: [Option<f64>; 3],
     /// Voxels only change places, so that they can be copied.
     pub copies: bool,
+    /// What each output voxel covers, where a label map shrinks.
+    pub coverage: Option<Coverage>,
+    /// A transform moves the image's contents.
+    pub is_registration: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -66,7 +72,18 @@ pub(crate) struct Placed {
 
 impl Plan {
     pub fn new(size: [usize; 3], map: Map, bounds: Bounds) -> Self {
-        Self { size, map, bounds, slab: None, order: [0; 3], aligned: None, smoothing: [None; 3], copies: false }
+        Self {
+            size,
+            map,
+            bounds,
+            slab: None,
+            order: [0; 3],
+            aligned: None,
+            smoothing: [None; 3],
+            copies: false,
+            coverage: None,
+            is_registration: false,
+        }
     }
 
     pub fn voxels(&self) -> usize {

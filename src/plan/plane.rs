@@ -127,9 +127,28 @@ pub(crate) fn plan_slice(
     // A stack of slabs covers the same planes as one long stack.
     let all_planes = [0..size[0], 0..size[1], 0..measures.count + plan.planes() - 1, 0..1];
     let misses = !affine.meets(all_planes, &plan.bounds);
-    let warnings =
-        Vec::from_iter(misses.then(|| "the plane misses the volume, so every pixel is the fill value".to_owned()));
+    let warning = || format!("the plane misses the volume, so every pixel is the fill value; {}", whereabouts(input));
+    let warnings = Vec::from_iter(misses.then(warning));
     Ok(Placed { plan, grid: keep_doubt(input, grid), warnings })
+}
+
+/// Where a volume is, for someone who has missed it.
+fn whereabouts(grid: &Grid) -> String {
+    let centre = DVec3::from(grid.center());
+    let side = |axis: usize| grid.step(axis).abs() * (grid.faces(axis)[1] - grid.faces(axis)[0]);
+    let reach = (0..3).map(side).sum::<DVec3>() / 2.0;
+    // Enough digits to tell voxels apart, under a microscope too.
+    let finest = grid.spacing().into_iter().fold(1.0, f64::min);
+    let digits = 1 + (-finest.log10()) as usize;
+    let span =
+        |axis: usize| format!("{:.digits$} to {:.digits$}", centre[axis] - reach[axis], centre[axis] + reach[axis]);
+    let [x, y, z] = centre.to_array();
+    format!(
+        "the volume's centre is at {x:.digits$},{y:.digits$},{z:.digits$} in LPS, and it spans {} along L, {} along P and {} along S",
+        span(0),
+        span(1),
+        span(2)
+    )
 }
 
 fn finite(parameter: &'static str, vector: [f64; 3]) -> Result<DVec3> {

@@ -130,11 +130,11 @@ pub struct Resample {
     pub crop_or_pad: Option<Vec<Extent>>,
     /// Maps output points to input points.
     pub transform: Option<Transform>,
-    /// Filters along each axis that gets coarser. On by default.
+    /// Filters along each axis that gets coarser, or gives each voxel the label that fills most of it. On by default.
     pub antialias: bool,
     /// The output's sample type; the input's by default.
     pub dtype: Option<DType>,
-    /// The value outside the image; its minimum by default.
+    /// The value outside the image. By default 0 for labels, statistics, doses and vectors, and else the minimum.
     pub fill: Option<f64>,
     /// Keeps values within the input's range.
     pub clamp: bool,
@@ -226,7 +226,7 @@ pub struct Slice {
     pub combine: Combine,
     /// The output's sample type; the input's by default.
     pub dtype: Option<DType>,
-    /// The value outside the image; its minimum by default.
+    /// The value outside the image. By default 0 for labels, statistics, doses and vectors, and else the minimum.
     pub fill: Option<f64>,
     /// Keeps values within the input's range.
     pub clamp: bool,
@@ -273,7 +273,8 @@ pub struct Sample {
     pub gradient: bool,
     /// The output's sample type. By default f32, or f64 for inputs that f32 cannot hold.
     pub dtype: Option<DType>,
-    /// The value outside the image; its minimum by default. Slopes there are zero.
+    /// The value outside the image. By default 0 for labels, statistics, doses and vectors, and else the minimum.
+    /// Slopes there are zero.
     pub fill: Option<f64>,
     /// Keeps values within the input's range.
     pub clamp: bool,

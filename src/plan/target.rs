@@ -3,7 +3,7 @@
 use super::output_grid::{cropped, output_grid};
 use super::request::at_most_one;
 use super::warp::Chain;
-use super::{Affine, Align, AlignedAxis, Map, Mode, Placed, Plan, Resample, aligned, crop};
+use super::{Affine, Align, AlignedAxis, Coverage, Map, Mode, Placed, Plan, Resample, aligned, crop};
 use crate::base::{Error, Result};
 use crate::image::Grid;
 use crate::spline::Method;
@@ -38,7 +38,11 @@ pub(crate) fn plan_resample(
     if request.antialias && !method.is_exact() {
         plan.smoothing = smoothing(&affine, input, &grid);
     }
-    if let Some(map) = chain.map(input, &grid) {
+    let deformed = chain.map(input, &grid);
+    if request.antialias && method == Method::Label && smoothing(&affine, input, &grid) != [None; 3] {
+        plan.coverage = Coverage::new(&affine, deformed.is_none(), [input, &grid], &bounds);
+    }
+    if let Some(map) = deformed {
         plan.map = map;
         return Ok(Placed { plan, grid, warnings });
     }
@@ -55,7 +59,8 @@ pub(crate) fn plan_resample(
         plan.map = Map::Affine(affine);
         plan.smoothing = smoothing;
     }
-    plan.copies = plan.aligned.as_ref().is_some_and(|axes| axes.iter().all(|axis| matches!(axis.mode, Mode::Copy(_))));
+    plan.copies = plan.coverage.is_none()
+        && plan.aligned.as_ref().is_some_and(|axes| axes.iter().all(|axis| matches!(axis.mode, Mode::Copy(_))));
     if grid.is_uneven() {
         let grid = grid.clone();
         let position = move |index: [usize; 4]| {

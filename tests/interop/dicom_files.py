@@ -1,34 +1,14 @@
-"""Has pydicom write the DICOM inputs of other tests, and runs the command and the witnesses on them."""
+"""Has pydicom write the DICOM inputs of other tests, and dciodvfy check the outputs."""
 
-import os
-import shutil
-import subprocess
 from pathlib import Path
 
 import pydicom
-import pytest
+from programs import witness
 from pydicom.dataset import FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, generate_uid
 
-BINARY = os.environ.get("OSCULATE_BIN", Path(__file__).parents[2] / "target/debug/osculate")
 STORAGE = "1.2.840.10008.5.1.4.1.1."
 AXIAL = [1, 0, 0, 0, 1, 0]
-
-
-def osculate(*arguments):
-    """Runs the command, and returns its warnings."""
-    done = subprocess.run([BINARY, *map(str, arguments)], capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return [line for line in done.stderr.splitlines() if line.startswith("warning")]
-
-
-def witness(program, *arguments):
-    """Runs another program, and returns all that it prints."""
-    if not shutil.which(program):
-        assert "OSCULATE_NO_SKIP" not in os.environ, f"{program} is not installed"
-        pytest.skip(f"{program} is not installed")
-    done = subprocess.run([program, *map(str, arguments)], capture_output=True, check=False)
-    return (done.stdout + done.stderr).decode(errors="replace")
 
 
 def item(**attributes):

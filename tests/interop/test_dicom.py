@@ -1,25 +1,20 @@
-"""pydicom and SimpleITK as witnesses of the DICOM that the command reads and writes.
+"""pydicom and SimpleITK as witnesses of the DICOM that the command reads and writes."""
 
-OSCULATE_BIN names the command; by default it is target/debug/osculate.
-"""
-
-import os
 import subprocess
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 
 import nibabel
 import numpy as np
 import pydicom
 import pytest
 import SimpleITK as sitk
+from programs import BINARY
 from pydicom.data import get_testdata_file
 from pydicom.pixels.processing import apply_color_lut, apply_modality_lut
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from pydicom.valuerep import format_number_as_ds
 
-BINARY = os.environ.get("OSCULATE_BIN", Path(__file__).parents[2] / "target/debug/osculate")
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 TILT = np.radians(20)
 TILTED = np.array([[1, 0, 0], [0, np.cos(TILT), -np.sin(TILT)]])

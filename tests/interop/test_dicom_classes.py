@@ -6,7 +6,8 @@ import nrrd
 import numpy as np
 import pydicom
 import pytest
-from dicom_files import AXIAL, STORAGE, axial_slices, instance, item, load_valid, osculate, save
+from dicom_files import AXIAL, STORAGE, axial_slices, instance, item, load_valid, save
+from programs import osculate
 from pydicom.data import get_testdata_file
 
 HALF_LIFE, INJECTED, GRAMS = 6586.2, 3e8, 70_000
@@ -176,16 +177,24 @@ def test_a_dose_stays_a_dose_and_is_zero_outside(tmp_path, output):
     assert gray[0, 0, 0] == 0 and gray[2, 4, 4] == pytest.approx(20)
     heights = [d.ImagePositionPatient[2] + np.array(d.get("GridFrameOffsetVector", [0])) for d in written]
     assert np.ravel(heights).tolist() == list(range(0, 20, 2))
-    for keyword in ["SOPClassUID", "Modality", "DoseUnits", "DoseType", "FrameOfReferenceUID", "ReferencedRTPlanSequence"]:
+    for keyword in [
+        "SOPClassUID",
+        "Modality",
+        "DoseUnits",
+        "DoseType",
+        "FrameOfReferenceUID",
+        "ReferencedRTPlanSequence",
+    ]:
         assert written[0].get(keyword) == source.get(keyword)
 
 
 def test_a_dose_that_rings_below_zero_says_so(tmp_path):
     gray = np.zeros((4, 9, 9))
     gray[:, 4:] = 60
-    [warning] = osculate("resample", save(tmp_path / "in", [dose(gray)]), tmp_path / "out.dcm", "--scale", "3,3,1")
+    source = dose(gray, GridFrameOffsetVector=[0, 3, 6, 9])
+    [warning] = osculate("resample", save(tmp_path / "in", [source]), tmp_path / "out.dcm", "--scale", "3,3,1")
     [written] = load_valid(tmp_path / "out.dcm")
-    assert "written as 0" in warning and written.GridFrameOffsetVector == [0, 3, 6, 10]
+    assert "written as 0" in warning and written.GridFrameOffsetVector == [0, 3, 6, 9]
     assert (written.pixel_array[:, :10] * float(written.DoseGridScaling)).max() < 5
 
 
@@ -273,7 +282,8 @@ def test_a_segmentation_is_labels_and_keeps_its_names_and_colours(tmp_path):
     wanted = np.zeros((2, 9, 24, 24))
     wanted[0, :3, 6:18, 6:18] = wanted[1, 6:, 6:18, 6:18] = 1
     found = np.load(tmp_path / "out.npy")
-    assert set(np.unique(found)) == {0, 1} and np.abs(found - wanted).sum() < 0.1 * wanted.sum()
+    # The blocks' edges are rounded off, and nothing is added.
+    assert set(np.unique(found)) == {0, 1} and (found <= wanted).all() and found.sum() > 0.85 * wanted.sum()
     osculate("convert", folder, tmp_path / "out.seg.nrrd")
     header = nrrd.read_header(str(tmp_path / "out.seg.nrrd"))
     assert (header["Segment1_Name"], header["Segment1_Layer"], header["Segment1_LabelValue"]) == ("Ader", "1", "1")

@@ -5,7 +5,8 @@ import struct
 import nibabel
 import numpy as np
 import pytest
-from dicom_files import instance, item, osculate, save, witness
+from dicom_files import instance, item, save
+from programs import osculate, witness
 
 ROWS, COLUMNS, STEP = 6, 8, 3.5
 COSINE, SINE = 0.96, 0.28
@@ -90,7 +91,8 @@ def test_siemens(tmp_path, orientation, count, side, reversed_numbering):
 @pytest.mark.parametrize("step", [STEP, -STEP])
 def test_united_imaging(tmp_path, orientation, step):
     count = 11
-    positions = [-61.5, -60.25, 98.75] + np.outer(step * np.arange(count), np.cross(orientation[:3], orientation[3:]))
+    first = np.array([-61.5, -60.25, 98.75])
+    positions = first + np.outer(step * np.arange(count), np.cross(orientation[:3], orientation[3:]))
     files = []
     for time_point, volume in enumerate(volumes(count)):
         file = tiled(volume, 4, 3, time_point, orientation, Manufacturer="UIH")

@@ -1,12 +1,4 @@
-"""nibabel, pynrrd, SimpleITK, tifffile and Pillow read what the command writes, and the other way round.
-
-OSCULATE_BIN names the command; the default is target/debug/osculate.
-"""
-
-import json
-import os
-import subprocess
-from pathlib import Path
+"""nibabel, pynrrd, SimpleITK, tifffile and Pillow read what the command writes, and the other way round."""
 
 import nibabel as nib
 import nrrd
@@ -15,33 +7,13 @@ import PIL.Image
 import pytest
 import SimpleITK as sitk
 import tifffile
+from programs import info, load, osculate
 
-BIN = Path(os.environ.get("OSCULATE_BIN", Path(__file__).parents[2] / "target/debug/osculate")).resolve()
 TYPES = ["u1", "i1", "u2", "i2", "u4", "i4", "f4", "f8"]
 PLACED = ["nii", "nii.gz", "hdr", "nrrd", "nhdr", "mha", "mhd"]
 # Turned about all axes, left-handed, and with unequal spacing.
 LPS = np.array([[0.2, -0.6, -2, -31.5], [0.4, -0.3, 2, 40.25], [0.4, 0.6, -1, 1100], [0, 0, 0, 1]])
 FLIP = np.diag([-1.0, -1, 1, 1])
-
-
-@pytest.fixture(autouse=True)
-def in_empty_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-def run(*arguments):
-    done = subprocess.run([BIN, *arguments], capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout
-
-
-def info(path):
-    return json.loads(run("info", path, "--json"))
-
-
-def load(path):
-    run("convert", path, "loaded.npy")
-    return np.load("loaded.npy")
 
 
 def noise(shape, dtype="i2"):
@@ -88,7 +60,7 @@ def test_simpleitk_both_ways(extension, dtype, channels):
     same(load(f"theirs.{extension}"), array)
     near(info(f"theirs.{extension}")["affine"], LPS)
 
-    run("convert", f"theirs.{extension}", f"ours.{extension}")
+    osculate("convert", f"theirs.{extension}", f"ours.{extension}")
     image = sitk.ReadImage(f"ours.{extension}")
     same(sitk.GetArrayFromImage(image), array)
     near(itk_affine(image), LPS)
@@ -99,7 +71,7 @@ def test_a_turned_picture_stays_2d(extension):
     array, affine = noise((4, 5)), np.array([[0.3, -1.6, 7], [0.4, 1.2, 8], [0, 0, 1]])
     theirs = itk_image(array, affine=affine)
     sitk.WriteImage(theirs, f"theirs.{extension}")
-    run("convert", f"theirs.{extension}", f"ours.{extension}")
+    osculate("convert", f"theirs.{extension}", f"ours.{extension}")
     image = sitk.ReadImage(f"ours.{extension}")
     same(sitk.GetArrayFromImage(image), array)
     near(itk_affine(image), itk_affine(theirs))
@@ -109,7 +81,7 @@ def test_a_turned_picture_stays_2d(extension):
 def test_a_slice_keeps_its_place(extension):
     array = noise((4, 5))
     nib.save(nib.Nifti1Image(array.T, FLIP @ LPS), "theirs.nii")
-    run("convert", "theirs.nii", f"ours.{extension}")
+    osculate("convert", "theirs.nii", f"ours.{extension}")
     image = sitk.ReadImage(f"ours.{extension}")
     same(sitk.GetArrayFromImage(image), array[None])
     near(itk_affine(image), LPS)
@@ -122,7 +94,7 @@ def test_time_series(extension):
     theirs.header.set_xyzt_units("mm", "msec")
     theirs.header["pixdim"][4] = 2500
     nib.save(theirs, "theirs.nii")
-    run("convert", "theirs.nii", f"ours.{extension}")
+    osculate("convert", "theirs.nii", f"ours.{extension}")
     assert info(f"ours.{extension}")["time_step"] == 2.5
     image = sitk.ReadImage(f"ours.{extension}")
     near(itk_affine(image), LPS)
@@ -143,7 +115,7 @@ def test_nibabel_both_ways_with_shear(kind, order, gzip):
     affine[1, 2] += 0.7
     name = f"theirs{kind.valid_exts[0]}{gzip}"
     nib.save(kind(array.T, FLIP @ affine, kind.header_class(endianness=order)), name)
-    run("convert", name, "ours.nii.gz")
+    osculate("convert", name, "ours.nii.gz")
     image = nib.load("ours.nii.gz")
     same(nibabel_array(image), array)
     near(image.affine, FLIP @ affine)
@@ -160,7 +132,7 @@ def test_nifti_keeps_form_codes_and_units(codes, unit, millimetres):
     theirs.header.set_xyzt_units(unit, "msec")
     nib.save(theirs, "theirs.nii")
     near(info("theirs.nii")["spacing"], [0.6, 0.9, 3])
-    run("convert", "theirs.nii", "ours.nii")
+    osculate("convert", "theirs.nii", "ours.nii")
     ours = nib.load("ours.nii")
     assert (ours.header["qform_code"], ours.header["sform_code"]) == codes
     assert ours.header.get_xyzt_units() == (unit, "msec")
@@ -171,7 +143,7 @@ def test_a_long_axis_and_a_far_origin_survive_in_nifti_2():
     array, affine = noise((2, 2, 40_000)), LPS.copy()
     affine[0, 3] = 1e7 + 0.3
     nib.save(nib.Nifti2Image(array.T, FLIP @ affine), "theirs.nii")
-    run("convert", "theirs.nii", "ours.nii.gz")
+    osculate("convert", "theirs.nii", "ours.nii.gz")
     image = nib.load("ours.nii.gz")
     same(nibabel_array(image), array)
     near(image.affine, FLIP @ affine)
@@ -179,7 +151,7 @@ def test_a_long_axis_and_a_far_origin_survive_in_nifti_2():
 
 def test_an_array_gets_the_identity_in_lps():
     np.save("a.npy", noise((3, 4, 5)))
-    run("convert", "a.npy", "ours.nii")
+    osculate("convert", "a.npy", "ours.nii")
     near(nib.load("ours.nii").affine, FLIP)
 
 
@@ -191,12 +163,12 @@ def test_pynrrd_both_ways_with_shear(encoding, extension):
     ras = FLIP @ affine
     header = {"space": "RAS", "space directions": ras[:3, :3].T, "space origin": ras[:3, 3], "encoding": encoding}
     nrrd.write(f"theirs.{extension}", array, header, index_order="C")
-    run("convert", f"theirs.{extension}", f"ours.{extension}")
+    osculate("convert", f"theirs.{extension}", f"ours.{extension}")
     found, header = nrrd.read(f"ours.{extension}", index_order="C")
     same(found, array)
     assert header["space"] == "left-posterior-superior"
     near(np.c_[np.transpose(header["space directions"]), header["space origin"]], affine[:3])
-    run("convert", f"theirs.{extension}", "ours.mha")
+    osculate("convert", f"theirs.{extension}", "ours.mha")
     near(itk_affine(sitk.ReadImage("ours.mha")), affine)
 
 
@@ -208,7 +180,7 @@ def test_tifffile_both_ways(dtype, options):
     array = noise((5, 20, 37), dtype)
     tifffile.imwrite("theirs.tif", array, **options)
     same(load("theirs.tif"), array)
-    run("convert", "theirs.tif", "ours.tif")
+    osculate("convert", "theirs.tif", "ours.tif")
     same(tifffile.imread("ours.tif"), array)
 
 
@@ -219,7 +191,7 @@ def test_tiff_channels_side_by_side_or_in_planes(dtype, channels):
     tifffile.imwrite("planes.tif", np.moveaxis(array, -1, 1), photometric=photometric, planarconfig="separate")
     tifffile.imwrite("theirs.tif", array, photometric=photometric, planarconfig="contig")
     same(load("planes.tif"), array)
-    run("convert", "theirs.tif", "ours.tif")
+    osculate("convert", "theirs.tif", "ours.tif")
     same(tifffile.imread("ours.tif"), array)
 
 
@@ -234,14 +206,14 @@ def test_tiff_hyperstacks_keep_their_axes_and_spacing():
         near(info(name)["spacing"], [0.5, 0.25, 3])
 
     tifffile.imwrite("shaped.tif", array[:, :, 0], photometric="minisblack")
-    run("convert", "shaped.tif", "ours.tif")
+    osculate("convert", "shaped.tif", "ours.tif")
     same(tifffile.imread("ours.tif"), array[:, :, 0])
 
 
 def test_simpleitk_reads_our_tiff_with_its_pixel_size():
     array = noise((3, 4, 5))
     sitk.WriteImage(itk_image(array), "theirs.mha")
-    run("convert", "theirs.mha", "ours.tif")
+    osculate("convert", "theirs.mha", "ours.tif")
     image = sitk.ReadImage("ours.tif")
     same(sitk.GetArrayFromImage(image), array)
     near(image.GetSpacing()[:2], [0.6, 0.9])
@@ -260,7 +232,7 @@ def test_pillow_both_ways(dtype, channels, extension):
     array = noise((6, 7, *channels), dtype)
     PIL.Image.fromarray(array).save(f"theirs.{extension}")
     same(load(f"theirs.{extension}"), array)
-    run("convert", f"theirs.{extension}", f"ours.{extension}")
+    osculate("convert", f"theirs.{extension}", f"ours.{extension}")
     same(np.asarray(PIL.Image.open(f"ours.{extension}")), array)
 
 
@@ -268,7 +240,7 @@ def test_jpeg_both_ways():
     y, x = np.mgrid[:48, :64]
     PIL.Image.fromarray(np.dstack([3 * x, 4 * y, x + y]).astype("u1")).save("theirs.jpg", progressive=True)
     theirs = np.asarray(PIL.Image.open("theirs.jpg")).astype(int)
-    run("convert", "theirs.jpg", "ours.jpg")
+    osculate("convert", "theirs.jpg", "ours.jpg")
     assert abs(load("theirs.jpg") - theirs).max() <= 4
     assert abs(np.asarray(PIL.Image.open("ours.jpg")) - theirs).max() <= 8
 

@@ -84,8 +84,9 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
         Source::Resample(body) => (&body.bytes[..], Parameters::of_json(&body.bytes)?.read(Order::resample)?),
         Source::Sample(body) => (&body.bytes[..], Parameters::of_json(&body.bytes)?.read(Order::sample)?),
     };
-    let Order { method, edge, backend, frame, mut work } = order;
-    let variant = Variant { method, edge, backend: backend.unwrap_or(config.backend), frame };
+    let Order { options, backend, frame, mut work } = order;
+    let mut variant =
+        Variant { method: options.method, edge: options.edge, backend: backend.unwrap_or(config.backend), frame };
     // A volume never changes, so the tag is known without the work. It is weak because backends round differently.
     let tag = reply::weak_tag(&[&id.0, variant.backend.to_string().as_bytes(), text]);
     if matches!(asked.source, Source::Slice(_)) && reply::is_known(&asked.headers, &tag) {
@@ -99,6 +100,7 @@ fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Ans
     let turn = budget.turn(if lane == Lane::Long { Pace::Long } else { Pace::Short });
     let Some(volume) = loaded.or_else(|| budget.volume(id)) else { return Ok(Outcome::MoveTo(Lane::Reading)) };
 
+    variant.method = options.method_for(&volume);
     let make = || spline(service, &volume, variant, lane);
     let (spline, scratch) = match lane {
         Lane::Long => make().map(|(spline, bytes)| (Arc::new(spline), bytes))?,
@@ -164,7 +166,8 @@ fn spline(service: &Service, volume: &Image, variant: Variant, lane: Lane) -> Re
         (Lane::Long, _) => (room / 2).min(128 << 20),
         _ => room.min(all_bricks),
     };
-    let spline = Spline::new(image, &Options { method, edge, backend, threads: Some(threads), memory: Some(memory) })?;
+    let options = Options::new().method(method).edge(edge).backend(backend).threads(threads).memory(memory);
+    let spline = Spline::new(image, &options)?;
     Ok((if lane == Lane::Long { spline.for_one_job() } else { spline }, memory))
 }
 

@@ -7,7 +7,6 @@ use crate::format::{Format, ReadOptions};
 use crate::front::Options;
 use crate::options::{Declaration, Fault, Frame, Parse, Parsed};
 use crate::plan::{Resample, Sample, Slice};
-use crate::spline::{Edge, Method};
 use serde_json::{Value as Json, json};
 
 pub(crate) struct UploadOptions {
@@ -24,8 +23,8 @@ impl UploadOptions {
 
 /// A request for a slice, a resampling or samples.
 pub(crate) struct Order {
-    pub method: Method,
-    pub edge: Edge,
+    /// The method and the edge rule.
+    pub options: Options,
     /// `None` leaves it to the server.
     pub backend: Option<Backend>,
     pub frame: Option<usize>,
@@ -41,9 +40,9 @@ pub(crate) enum Work {
 impl Order {
     fn around(work: Work, given: &mut Parameters) -> Self {
         let names_backend = given.has("backend");
-        let Options { method, edge, backend, .. } = given.request();
+        let options: Options = given.request();
         let Frame { frame } = given.request();
-        Self { method, edge, backend: names_backend.then_some(backend), frame, work }
+        Self { backend: names_backend.then_some(options.backend), options, frame, work }
     }
 
     pub fn slice(given: &mut Parameters) -> Self {

@@ -51,8 +51,10 @@ fn ultrasound_regions_that_cannot_be_trusted_give_none() {
 }
 
 #[test]
-fn an_rt_image_has_the_spacing_of_its_plane() {
-    let image = picture().numbers(0x3002_0011, &[0.4, 0.8]).read(EXPLICIT).unwrap();
+fn an_rt_image_has_the_spacing_and_origin_of_its_plane() {
+    let image =
+        picture().numbers(0x3002_0011, &[0.4, 0.8]).numbers(0x3002_0012, &[-20.0, 10.0]).read(EXPLICIT).unwrap();
+    assert_near(image.grid().index_to_lps([1.0, 1.0, 0.0]), [-19.2, 9.6, 0.0]);
     assert_eq!((image.grid().geometry(), image.grid().spacing()), (Geometry::SpacingOnly, [0.8, 0.4, 1.0]));
 }
 

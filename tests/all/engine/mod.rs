@@ -3,6 +3,7 @@
 mod filtering;
 mod geometry;
 mod grids;
+mod labels;
 mod large;
 mod limited;
 mod properties;

@@ -5,6 +5,7 @@ mod damaged;
 mod headers;
 mod pictures;
 mod points;
+mod reported;
 mod round_trip;
 
 use osculate::{DType, Grid, Image};

@@ -93,3 +93,60 @@ fn an_array_holds_one_point_a_row_in_either_order() {
     assert_eq!(read(many).unwrap().1.len(), 2_200_000);
     assert_refused(read(npy("{'descr': '|u1', 'fortran_order': False, 'shape': (1, 4), }", &[0; 4])), "two or three");
 }
+
+#[test]
+fn a_header_is_honoured_for_its_order_and_its_units() {
+    for text in [
+        "z,y,x\nmm,mm,mm\n30,20,10\n",
+        "# z,y,x\n# exported today\n30,20,10\n",
+        "name,x,y,z\n,cm,cm,cm\na,1,2,3\n",
+        "Y (cm);X (cm);Z (cm)\n2;1;3\n",
+        "PosZ_um\tPosY_um\tPosX_um\n30000\t20000\t10000\n",
+        "x [m] y [m] z [m]\n0.01 0.02 0.03\n",
+        "# units: cm\n1 2 3\n",
+        "S,P,L\n30,20,10\n",
+    ] {
+        assert_eq!(read(text).unwrap(), (3, vec![10.0, 20.0, 30.0]), "{text}");
+    }
+    for (text, cause) in [
+        ("R,A,S\nmm,mm,mm\n1,2,3\n", "LPS"),
+        ("x_ras,y_ras,z_ras\n1,2,3\n", "LPS"),
+        ("# Coordinates in RAS\nx,y,z\n1,2,3\n", "LPS"),
+        ("Right,Anterior,Superior\n1,2,3\n", "LPS"),
+        ("x,y,z\nft,ft,ft\n1,2,3\n", "unit"),
+    ] {
+        assert_refused(read(text), cause);
+    }
+}
+
+#[test]
+fn slicers_markups_say_whether_they_are_ras() {
+    let fcsv = |system: &str, row: &str| {
+        let columns = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID";
+        format!("# Markups fiducial file version = 5.6\n# CoordinateSystem = {system}\n# columns = {columns}\n{row}\n")
+    };
+    let json = |system: &str, unit: &str, position: &str| {
+        let markup = format!(r#""coordinateSystem": "{system}", "coordinateUnits": "{unit}""#);
+        format!(r#"{{"markups": [{{{markup}, "controlPoints": [{{"label": "F-1", "position": {position}}}]}}]}}"#)
+    };
+    for text in [
+        fcsv("0", "vtkMRMLMarkupsFiducialNode_0,-10,-5,3,0,0,0,1,1,1,0,F-1,,"),
+        fcsv("RAS", "1,-10,-5,3,0,0,0,1,1,1,0,\"tip, left\",,vtkMRMLScalarVolumeNode1,2,0"),
+        fcsv("LPS", "1,10,5,3,0,0,0,1,1,1,0,F-1,,,2,0"),
+        json("LPS", "mm", "[10, 5, 3]"),
+        json("RAS", "um", "[-10000, -5000, 3000]"),
+    ] {
+        assert_eq!(read(&text).unwrap(), (3, vec![10.0, 5.0, 3.0]), "{text}");
+    }
+    assert_refused(read(fcsv("2", "1,10,5,3,0,0,0,1,1,1,0,F-1,,")), "neither RAS nor LPS");
+    assert_refused(read(json("LPS", "mm", "\"\"")), "has not been placed");
+}
+
+#[test]
+fn voxel_indexes_are_not_taken_for_millimetres() {
+    let points = osculate::read_points(Folder::new().put("points.csv", "i,j,k\n1,2,3\n")).unwrap();
+    let image = super::noise(super::oblique(&[4, 4, 4]), 1, 1, osculate::DType::U8);
+    let spline = osculate::Spline::new(image, &osculate::Options::new()).unwrap();
+    assert_refused(spline.sample(&osculate::Sample::new(points.clone())), "count voxels");
+    spline.sample(&osculate::Sample::new(points).index(true)).unwrap();
+}

@@ -224,10 +224,15 @@ fn decode_row(page: &Page, interleaved: usize, row: &mut [u8], target: &mut [u8]
 
 /// Adds to each integer of `size` bytes the one `stride` before it.
 fn sum_differences(bytes: &mut [u8], size: usize, stride: usize) {
+    // The total is carried along. Rust 1.95 vectorised a loop that read it back from the row, with wrong results.
     fn sum<T: bytemuck::Pod>(bytes: &mut [u8], stride: usize, add: impl Fn(T, T) -> T) {
         let values: &mut [T] = bytemuck::cast_slice_mut(bytes);
-        for index in stride..values.len() {
-            values[index] = add(values[index], values[index - stride]);
+        for sample in 0..stride.min(values.len()) {
+            let mut total = T::zeroed();
+            for value in values[sample..].iter_mut().step_by(stride) {
+                total = add(total, *value);
+                *value = total;
+            }
         }
     }
     match size {

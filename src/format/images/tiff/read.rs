@@ -12,7 +12,7 @@ use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
 use crate::format::images::shared::placement::space;
 use crate::format::images::shared::upright::upright;
 use crate::format::reading::check_axes;
-use crate::image::{Channels, Grid, Image, Metadata, Samples, Window};
+use crate::image::{Channels, Grid, Image, Metadata, Quantity, Samples, Window};
 use std::fs::File;
 use std::sync::Mutex;
 use tiff::decoder::ifd::Value;
@@ -58,10 +58,6 @@ pub(super) fn read(mut file: File, reading: &Reading) -> Result<Image> {
         samples = keys.calibrate(samples, reading)?;
         reading.admit_bytes(samples.as_bytes().len() as f64)?;
     }
-    if photometric == PALETTE && !is_ramp(&head.palette) {
-        reading
-            .warn("the values are indexes into a palette, which is not kept; --method label never blends them".into());
-    }
 
     let slices = stack.length('z');
     let mut grid = Grid::new(&[pixels.width, pixels.height, slices][..if slices > 1 { 3 } else { 2 }])?;
@@ -88,6 +84,10 @@ pub(super) fn read(mut file: File, reading: &Reading) -> Result<Image> {
         description: stack.description.clone(),
         ..Metadata::default()
     };
+    if photometric == PALETTE && !is_ramp(&head.palette) {
+        reading.warn("the values are indexes into a palette, whose colours are not kept; they count as labels".into());
+        metadata.description.quantity = Quantity::Labels;
+    }
     if pixels.samples > 1 {
         metadata.description.channels = Channels::Samples;
     }

@@ -3,6 +3,8 @@
 use super::frame::Frame;
 use super::plane::{Known, Plane};
 use crate::base::{Error, Result};
+use crate::format::images::dicom::header::dataset::Dataset;
+use crate::format::images::dicom::header::tags;
 use crate::image::{Geometry, Grid};
 use glam::{DAffine3, DVec3};
 
@@ -28,6 +30,18 @@ pub(super) fn unplaced(size: [usize; 2], spacing: Option<[f64; 2]>) -> Result<Gr
         Some(spacing) => grid.with_spacing(&spacing).map_err(Error::format),
         None => Ok(grid),
     }
+}
+
+/// An RT image's grid in the plane of its receptor, where y descends from row to row (PS3.3 C.8.8.2).
+pub(super) fn on_receptor(dataset: &Dataset, grid: &Grid) -> Option<Grid> {
+    const UPRIGHT: [f64; 6] = [1.0, 0.0, 0.0, 0.0, -1.0, 0.0];
+    let [x, y] = dataset.numbers(tags::RT_IMAGE_POSITION).ok()?[..] else { return None };
+    let orientation = dataset.numbers(tags::RT_IMAGE_ORIENTATION).ok()?;
+    if grid.geometry() != Geometry::SpacingOnly || !(orientation.is_empty() || orientation == UPRIGHT) {
+        return None;
+    }
+    let affine = DAffine3::from_cols(grid.step(0), -grid.step(1), grid.step(2), DVec3::new(x, y, 0.0));
+    Some(grid.clone().with_transform(affine).ok()?.with_unknown_place(Geometry::SpacingOnly))
 }
 
 /// The grid of slices like `frame`, parallel to `plane`, at `positions` that ascend along its normal.
@@ -100,7 +114,7 @@ fn fit(frame: &Frame, plane: Plane, positions: &[DVec3]) -> Result<Grid> {
 fn is_coarsely_rounded_line(positions: &[DVec3]) -> bool {
     let step = (positions[positions.len() - 1] - positions[0]) / (positions.len() - 1) as f64;
     // The ends are rounded as well. Among thin slices, a missing one must not pass for rounding.
-    let tolerance = (COARSE_UNIT + COARSE_NOISE).min(step.length() / 4.0);
+    let tolerance = (COARSE_UNIT + COARSE_NOISE).min(step.length() / 5.0);
     positions.iter().enumerate().all(|(z, &position)| {
         let offset = position - positions[0];
         let rounded = (offset / COARSE_UNIT).round() * COARSE_UNIT;

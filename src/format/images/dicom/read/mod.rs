@@ -70,7 +70,8 @@ pub(in crate::format) fn read(files: &Collection, reading: &Reading) -> Result<O
             .ok_or_else(|| Error::format("a file changed while it was being read"))?
             .header(&mut dataset)
     })?;
-    let grid = stack.grid.clone().with_space(meaning::space(&dataset, &stack));
+    let grid = grid::on_receptor(&dataset, &stack.grid).unwrap_or_else(|| stack.grid.clone());
+    let grid = grid.with_space(meaning::space(&dataset, &stack));
     let metadata = meaning::metadata(dataset, &stack, samples.dtype());
     Ok(Some(Image::with_layout(grid, first.layout.channels(), stack.volumes, samples)?.with_metadata(metadata)))
 }

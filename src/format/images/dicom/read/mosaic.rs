@@ -42,9 +42,9 @@ fn siemens(dataset: &Dataset, whole: &Frame, warnings: &mut Vec<String>) -> Resu
         return Err(refusal("its position, its pixel spacing or its slice spacing is missing"));
     };
     // The square and the first slice have the same centre.
-    for axis in 0..2 {
+    for (axis, spacing) in spacing.into_iter().enumerate() {
         let margin = (whole.size[axis] - tiles[0].size[axis]) as f64 / 2.0;
-        first.position += first.axes[axis] * spacing[axis] * margin;
+        first.position += first.axes[axis] * spacing * margin;
     }
     let normal = first.normal();
     let stated = csa::numbers(header, "SliceNormalVector").map(DVec3::from_array);
