@@ -1,7 +1,20 @@
 //! Ctrl-C and its kin, which must not leave half-written scans behind under hidden names.
 
-#[cfg(not(unix))]
+#[cfg(not(any(unix, windows)))]
 pub(super) fn clean_up_on_signals() {}
+
+/// Windows calls the handler on a thread of its own.
+#[cfg(windows)]
+pub(super) fn clean_up_on_signals() {
+    /// STATUS_CONTROL_C_EXIT, which the process would have ended with.
+    const INTERRUPTED: i32 = 0xC000_013A_u32.cast_signed();
+    extern "system" fn handle(_event: u32) -> i32 {
+        crate::format::abandon_unfinished(|| std::process::exit(INTERRUPTED));
+        0
+    }
+    // SAFETY: the handler is a plain function, which lasts as long as the process.
+    unsafe { windows_sys::Win32::System::Console::SetConsoleCtrlHandler(Some(handle), 1) };
+}
 
 /// Has a thread wait for a signal, remove what is unfinished, and then die of the signal as the process would have.
 #[cfg(unix)]

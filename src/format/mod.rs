@@ -20,7 +20,7 @@ pub use spatial::points::read_points;
 pub use spatial::transform::read_transform;
 
 pub(crate) use bytes::atomic::write_atomic;
-#[cfg(all(feature = "cli", unix))]
+#[cfg(all(feature = "cli", any(unix, windows)))]
 pub(crate) use bytes::unfinished::abandon_unfinished;
 #[cfg(feature = "cli")]
 pub(crate) use destination::check_destination;

@@ -28,7 +28,7 @@ impl Drop for Listed {
 }
 
 /// Removes all that is unfinished and calls `exit`. Nothing more can be begun or finished meanwhile.
-#[cfg(all(feature = "cli", unix))]
+#[cfg(all(feature = "cli", any(unix, windows)))]
 pub(crate) fn abandon_unfinished(exit: impl FnOnce()) {
     let unfinished = parallel::lock(&UNFINISHED);
     for path in unfinished.iter() {

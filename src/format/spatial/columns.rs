@@ -13,10 +13,11 @@ pub(super) enum Unit {
 }
 
 /// Ways to name the three coordinates, in the order x, y, z. The first that a line uses counts.
-const NAMES: [([&str; 3], Option<Unit>); 7] = [
+const NAMES: [([&str; 3], Option<Unit>); 8] = [
     (["x", "y", "z"], None),
     (["l", "p", "s"], None),
     (["left", "posterior", "superior"], None),
+    (["width", "height", "depth"], None),
     (["i", "j", "k"], Some(Unit::Voxels)),
     (["column", "row", "slice"], Some(Unit::Voxels)),
     (["col", "row", "slice"], Some(Unit::Voxels)),
@@ -28,8 +29,22 @@ const FOREIGN_NAMES: [&str; 14] =
     ["r", "a", "right", "anterior", "inferior", "rl", "lr", "ap", "pa", "si", "is", "sagittal", "coronal", "axial"];
 
 /// Words that are run together with an axis's letter, as in `xpos`.
-const AFFIXES: [&str; 11] =
-    ["pos", "position", "coord", "coordinate", "loc", "center", "centre", "centroid", "world", "point", "axis"];
+const AFFIXES: [&str; 14] = [
+    "pos",
+    "position",
+    "coord",
+    "coordinate",
+    "loc",
+    "center",
+    "centre",
+    "centroid",
+    "world",
+    "point",
+    "axis",
+    "lps",
+    "ras",
+    "mni",
+];
 
 /// Words that may stand where a unit would, and change nothing.
 const HARMLESS: [&str; 12] =
@@ -69,7 +84,8 @@ pub(super) fn check_frame(headings: &[Heading]) -> Result<()> {
     let is_other_code = |word: &&str| {
         let is_code = matches!(word.as_bytes(), [b'L' | b'R', b'A' | b'P', b'S' | b'I'] | b"LIA");
         let is_template = |name: &&str| word.eq_ignore_ascii_case(name);
-        is_code && *word != "LPS" || ["ras", "mni", "talairach", "tkras", "tkreg"].iter().any(is_template)
+        is_code && *word != "LPS"
+            || ["ras", "lpi", "rai", "rpi", "mni", "talairach", "tkras", "tkreg"].iter().any(is_template)
     };
     for heading in headings {
         let lower = words(heading.line);
@@ -120,10 +136,12 @@ fn named_columns(heading: &Heading, width: usize) -> Result<Option<(Vec<usize>, 
             "its columns are R, A and S or the like, but points must be in LPS: from RAS, negate the first two",
         );
     }
-    // napari counts axes from the slowest.
-    let napari = ["axis-2", "axis-1", "axis-0"].map(|axis| heading.fields.iter().position(|field| field == axis));
-    if napari[1].is_some() && napari[2].is_some() && !heading.fields.iter().any(|field| field == "axis-3") {
-        return Ok(Some((napari.into_iter().flatten().collect(), Some(Unit::Voxels))));
+    // napari and scikit-image count axes from the slowest.
+    for name in ["axis", "centroid"] {
+        let column = |axis: usize| heading.fields.iter().position(|field| *field == format!("{name}-{axis}"));
+        if column(0).is_some() && column(1).is_some() && column(3).is_none() {
+            return Ok(Some(((0..3).rev().filter_map(column).collect(), Some(Unit::Voxels))));
+        }
     }
     let is_label =
         |name: &&Vec<String>| name.first().is_none_or(|word| ["id", "index", "label", "name"].contains(&word.as_str()));
@@ -137,8 +155,31 @@ fn named_columns(heading: &Heading, width: usize) -> Result<Option<(Vec<usize>, 
     }
 }
 
-/// The columns to read from rows of `width` fields, and each one's unit if the headings give it.
-pub(super) fn choose(headings: &[Heading], width: usize) -> Result<(Selection, Vec<Option<Unit>>)> {
+/// The columns of x, y and z by a word such as the last in "order: ZYX".
+fn order_in_prose(line: &str) -> Option<Vec<usize>> {
+    let columns = |word: &String| ['x', 'y', 'z'].into_iter().map(|axis| word.find(axis)).collect();
+    words(line).iter().filter(|word| word.len() == 3).find_map(columns)
+}
+
+/// The unit in a column of units, as Imaris writes one. A column of frames is checked, and both join the `constant`.
+fn unit_in_row(header: &Heading, row: &[&str], constant: &mut Vec<usize>) -> Result<Option<Unit>> {
+    let mut unit = None;
+    for (column, (name, cell)) in header.fields.iter().zip(row).enumerate() {
+        match words(name).concat().as_str() {
+            "unit" | "units" => unit = unit_named(&cell.to_lowercase()),
+            "space" | "coordinatesystem" => {
+                check_frame(&[Heading { line: cell, is_comment: true, fields: Vec::new() }])?;
+            }
+            _ => continue,
+        }
+        constant.push(column);
+    }
+    Ok(unit)
+}
+
+/// The columns to read from rows like `first_row`, and each one's unit if the file gives it.
+pub(super) fn choose(headings: &[Heading], first_row: &[&str]) -> Result<(Selection, Vec<Option<Unit>>)> {
+    let width = first_row.len();
     check_frame(headings)?;
     // The header is the last line that names coordinates. NumPy writes it as a comment.
     let mut by_rank = Vec::from_iter(headings.iter().enumerate().rev());
@@ -152,9 +193,15 @@ pub(super) fn choose(headings: &[Heading], width: usize) -> Result<(Selection, V
     }
     let (selection, implied) = match &header {
         Some((index, (columns, implied))) => {
-            (Selection { columns: columns.clone(), width: headings[*index].fields.len() }, *implied)
+            let header = &headings[*index];
+            let mut selection = Selection { columns: columns.clone(), ..Selection::all(header.fields.len()) };
+            let in_row = unit_in_row(header, first_row, &mut selection.constant)?;
+            (selection, in_row.or(*implied))
         }
-        None if width == 2 || width == 3 => (Selection { columns: (0..width).collect(), width }, None),
+        None if width == 2 || width == 3 => {
+            let order = headings.iter().find_map(|heading| order_in_prose(heading.line)).filter(|_| width == 3);
+            (order.map_or(Selection::all(width), |columns| Selection { columns, ..Selection::all(width) }), None)
+        }
         None => {
             return Err(Error::format(format!(
                 "a point has two or three coordinates, but a row has {width}; name the columns x, y and z in a header, \

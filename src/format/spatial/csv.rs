@@ -105,14 +105,22 @@ pub(super) struct Selection {
     pub columns: Vec<usize>,
     /// The most fields that a row may have.
     pub width: usize,
+    /// Columns that say what the others mean, and so must be the same in every row.
+    pub constant: Vec<usize>,
+}
+
+impl Selection {
+    pub fn all(width: usize) -> Self {
+        Self { columns: (0..width).collect(), width, constant: Vec::new() }
+    }
 }
 
 /// Reads the rows that follow any headings, and gives the numbers in a row and then all numbers.
 ///
-/// `choose` gets the headings, and the number of fields in the first row.
+/// `choose` gets the headings, and the fields of the first row.
 pub(super) fn read(
     text: &str,
-    choose: impl FnOnce(&[Heading], usize) -> Result<Selection>,
+    choose: impl FnOnce(&[Heading], &[&str]) -> Result<Selection>,
 ) -> Result<(usize, Vec<f64>)> {
     let is_blank = |line: &str| line.chars().all(|letter| letter.is_whitespace() || ",;\"".contains(letter));
     let mut rows = lines(text).filter(|(_, line)| !is_blank(line)).peekable();
@@ -132,7 +140,8 @@ pub(super) fn read(
         rows.next();
     };
     let headings = Vec::from_iter(above.into_iter().map(|line| Heading::new(line, separator, fields.len())));
-    let Selection { columns, width } = choose(&headings, fields.len())?;
+    let Selection { columns, width, constant } = choose(&headings, &fields)?;
+    let first_row = fields.clone();
 
     let (mut values, mut point, mut comma) = (Vec::new(), None, None);
     for (index, line) in rows.filter(|(_, line)| !is_comment(line)) {
@@ -142,6 +151,9 @@ pub(super) fn read(
         let short = fields.len() < width && separator == Separator::Spaces;
         if short || fields.len() > width || columns.iter().any(|&column| column >= fields.len()) {
             return Err(fault(format!("has {} columns, not {width}", fields.len())));
+        }
+        if constant.iter().any(|&column| fields.get(column) != first_row.get(column)) {
+            return Err(fault("has another unit or frame than the first row".into()));
         }
         for field in columns.iter().map(|&column| fields[column]) {
             let value = number(field).filter(|value| value.is_finite());

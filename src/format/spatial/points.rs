@@ -30,8 +30,8 @@ pub fn read_points(path: impl AsRef<Path>) -> Result<Points> {
 
 fn read_table(text: &str) -> Result<Points> {
     let mut units = Vec::new();
-    let (width, mut coordinates) = csv::read(text, |headings, width| {
-        let (selection, stated) = columns::choose(headings, width)?;
+    let (width, mut coordinates) = csv::read(text, |headings, first_row| {
+        let (selection, stated) = columns::choose(headings, first_row)?;
         units = stated;
         Ok(selection)
     })?;

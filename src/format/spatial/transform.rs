@@ -116,9 +116,7 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
             path.display()
         )));
     }
-    let rows = csv::read(&text, |headings, width| {
-        check_frame(headings).map(|()| Selection { columns: (0..width).collect(), width })
-    });
+    let rows = csv::read(&text, |headings, row| check_frame(headings).map(|()| Selection::all(row.len())));
     let (width, values) = rows.map_err(|error| error.context("it is not an ITK transform, nor a plain matrix"))?;
     matrix(width, &values)
 }

@@ -105,6 +105,9 @@ fn a_header_is_honoured_for_its_order_and_its_units() {
         "x [m] y [m] z [m]\n0.01 0.02 0.03\n",
         "# units: cm\n1 2 3\n",
         "S,P,L\n30,20,10\n",
+        "# order=ZYX\n30,20,10\n",
+        "label,centroid-0,centroid-1,centroid-2\n1,30,20,10\n",
+        "Position X,Position Y,Position Z,Unit\n10000,20000,30000,µm\n",
     ] {
         assert_eq!(read(text).unwrap(), (3, vec![10.0, 20.0, 30.0]), "{text}");
     }
@@ -113,7 +116,10 @@ fn a_header_is_honoured_for_its_order_and_its_units() {
         ("x_ras,y_ras,z_ras\n1,2,3\n", "LPS"),
         ("# Coordinates in RAS\nx,y,z\n1,2,3\n", "LPS"),
         ("Right,Anterior,Superior\n1,2,3\n", "LPS"),
-        ("x,y,z\nft,ft,ft\n1,2,3\n", "unit"),
+        ("x,y,z\nms,ms,ms\n1,2,3\n", "unit"),
+        ("RASX,RASY,RASZ\n1,2,3\n", "LPS"),
+        ("x,y,z,space\n1,2,3,RAS\n", "LPS"),
+        ("x,y,z,unit\n1,2,3,mm\n1,2,3,cm\n", "another unit"),
     ] {
         assert_refused(read(text), cause);
     }

@@ -39,6 +39,7 @@ pub(in crate::format) fn millimetres(unit: &str) -> Option<f64> {
         "pm" | "picometer" => Some(1e-9),
         "dm" | "decimeter" => Some(100.0),
         "in" | "inch" | "inche" => Some(25.4),
+        "ft" | "foot" | "feet" => Some(304.8),
         _ => None,
     }
 }
