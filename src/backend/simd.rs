@@ -174,6 +174,8 @@ pub(super) fn generate<S: Simd, T: Pod>(
         // SAFETY: just checked.
         return unsafe { x86::generate(avx2, non_temporal, out, vector) };
     }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (simd, non_temporal);
     let last = out.len() - LANES;
     for first in (0..out.len().div_ceil(LANES)).map(|index| last.min(index * LANES)) {
         out[first..first + LANES].copy_from_slice(&vector(first));
