@@ -1,0 +1,11 @@
+//! DICOM's headers, frames and codecs.
+
+#![no_main]
+
+use libfuzzer_sys::{Corpus, fuzz_target};
+use osculate_fuzz::{image, only_if};
+
+fuzz_target!(|bytes: &[u8]| -> Corpus {
+    let is_own = bytes.get(128..132) == Some(b"DICM");
+    only_if(is_own, image, bytes)
+});

@@ -1,0 +1,11 @@
+//! FreeSurfer's MGH.
+
+#![no_main]
+
+use libfuzzer_sys::{Corpus, fuzz_target};
+use osculate_fuzz::{image, only_if};
+
+fuzz_target!(|bytes: &[u8]| -> Corpus {
+    let is_own = matches!(bytes, [0, 0, _, 1, ..]);
+    only_if(is_own, image, bytes)
+});
