@@ -27,6 +27,9 @@ pub(super) struct Serve {
     /// Ask every client for the token in this file
     #[arg(long, value_name = "FILE")]
     token_file: Option<PathBuf>,
+    /// Let pages from this origin, such as `https://app.example.org`, call the API and embed the viewer; may be repeated
+    #[arg(long, value_name = "ORIGIN", value_delimiter = ',')]
+    allow_origin: Vec<service::Origin>,
     /// What does the arithmetic, unless a request says otherwise
     #[arg(long, default_value_t, ignore_case = true, value_parser = words!(Backend))]
     backend: Backend,
@@ -51,12 +54,19 @@ fn address(text: &str) -> Result<SocketAddr, String> {
 }
 
 pub(super) fn run(arguments: Serve, console: Console) -> Result<()> {
-    let Serve { inputs, listen, data, token_file, backend, memory, max_upload, idle_timeout, reading } = arguments;
-    let reading = ReadOptions::clone(&reading);
-    let idle = Duration::from_secs(idle_timeout);
-    let quiet = console.quiet;
-    let config =
-        service::Config { listen, data, token_file, inputs, reading, backend, memory, max_upload, idle, quiet };
+    let config = service::Config {
+        listen: arguments.listen,
+        data: arguments.data,
+        token_file: arguments.token_file,
+        origins: arguments.allow_origin,
+        inputs: arguments.inputs,
+        reading: ReadOptions::clone(&arguments.reading),
+        backend: arguments.backend,
+        memory: arguments.memory,
+        max_upload: arguments.max_upload,
+        idle: Duration::from_secs(arguments.idle_timeout),
+        quiet: console.quiet,
+    };
     // With nobody to read the address, the server is still of use.
     service::run(config, |address| _ = console.print(format_args!("The viewer is at http://{address}/")))
 }

@@ -9,6 +9,8 @@ mod http;
 mod monitoring;
 mod volumes;
 
+pub(crate) use http::origins::Origin;
+
 use crate::backend::Backend;
 use crate::base::{Error, Result, memory, parallel};
 use crate::format::ReadOptions;
@@ -17,7 +19,7 @@ use crate::image::{Grid, Image};
 use crate::plan::Sample;
 use api::upload;
 use capacity::{budget, queue};
-use http::{body, guard, listener};
+use http::{body, guard, listener, origins};
 use monitoring::{log, metrics};
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -31,6 +33,8 @@ pub(crate) struct Config {
     pub listen: SocketAddr,
     pub data: Option<PathBuf>,
     pub token_file: Option<PathBuf>,
+    /// Other sites whose pages may call the API and embed the viewer.
+    pub origins: Vec<Origin>,
     pub inputs: Vec<PathBuf>,
     /// How the inputs are read, and the threads of every job.
     pub reading: ReadOptions,
@@ -46,6 +50,7 @@ pub(crate) struct Config {
 pub(crate) struct Service {
     config: Config,
     token: Option<guard::Token>,
+    origins: origins::Origins,
     catalog: catalog::Catalog,
     budget: Arc<budget::Budget>,
     queue: queue::Queue,
@@ -76,6 +81,7 @@ pub(crate) fn run(config: Config, ready: impl FnOnce(SocketAddr)) -> Result<()> 
     let budget = Arc::new(budget::Budget::new(config.memory.unwrap_or(memory::total() / 4).min(memory::total())));
     let service = Arc::new(Service {
         catalog: catalog::Catalog::new(&config, budget.clone())?,
+        origins: origins::Origins::new(&config.origins),
         queue: queue::Queue::new(threads),
         uploads: Semaphore::new(upload::MOST_AT_ONCE),
         bodies: Arc::new(Semaphore::new(body::LARGEST_JSON)),

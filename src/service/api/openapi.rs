@@ -48,6 +48,7 @@ fn operation(route: &Route, has_token: bool) -> Value {
         }
         Takes::Files(_) => Some(json!({
             "application/octet-stream": { "schema": binary() },
+            "multipart/related": { "schema": binary() },
             "multipart/form-data": { "schema": {
                 "type": "object",
                 "properties": { "file": { "type": "array", "items": binary() } },

@@ -10,12 +10,12 @@ use crate::service::http::problem::{Answer, Problem};
 use crate::service::http::{body, guard, reply};
 use crate::service::monitoring::metrics;
 use crate::service::volumes::store::Id;
-use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, delete, get, post};
+use axum::{Extension, Router};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
@@ -65,7 +65,7 @@ pub(crate) fn table() -> Vec<Route> {
         route(
             (Method::POST, "/v1/volumes", post(create)),
             "upload",
-            "Upload a file, or a zip or multipart of several",
+            "Upload a file, a zip or multipart of several, or a DICOMweb server's reply for a series",
             Takes::Files(Parameters::describe(UploadOptions::read)),
             Gives::NewVolume,
         ),
@@ -137,7 +137,8 @@ pub(crate) fn volume_in(uri: &Uri) -> Answer<Id> {
 async fn create(State(service): Shared, request: Request) -> Answer {
     let (id, volume) = upload::receive(service, request).await?;
     let body = reply::tagged(&HeaderMap::new(), reply::JSON, volume.to_string());
-    Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/volumes/{id}"))], body).into_response())
+    // The extension is for the log.
+    Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/volumes/{id}"))], Extension(id), body).into_response())
 }
 
 async fn list(State(service): Shared, headers: HeaderMap) -> Answer {

@@ -1,5 +1,6 @@
 //! Streaming an upload to disk.
 
+use super::multipart::{self, Multipart, malformed};
 use super::parameters::Parameters;
 use super::requests::UploadOptions;
 use crate::format::ReadOptions;
@@ -40,16 +41,15 @@ enum Piece {
 pub(crate) async fn receive(service: Arc<Service>, request: Request) -> Answer<(Id, Value)> {
     let options = Parameters::of_query(request.uri().query().unwrap_or_default()).read(UploadOptions::read)?;
     let media_type = request.headers().get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok());
-    let multipart = media_type.filter(|text| text.to_ascii_lowercase().starts_with("multipart/"));
-    let boundary = multipart.map(multer::parse_boundary).transpose().map_err(malformed)?;
-    let chunks = Chunks::new(request.into_body(), service.config.max_upload, service.config.idle)?;
+    let media_type = media_type.unwrap_or_default().to_owned();
+    let mut chunks = Chunks::new(request.into_body(), service.config.max_upload, service.config.idle)?;
     let _place = service.uploads.try_acquire().map_err(|_| Problem::busy("it is taking in too many uploads"))?;
 
     let ((pieces, arriving), own) = (mpsc::channel(8), service.clone());
     let (sent, written) = tokio::join!(
         async move {
-            match boundary {
-                Some(boundary) => send_parts(chunks, boundary, &pieces).await,
+            match Multipart::of(&media_type, &chunks.peek(multipart::START).await?)? {
+                Some(multipart) => send_parts(chunks, multipart, &pieces).await,
                 None => send_whole(chunks, &pieces).await,
             }
         },
@@ -86,8 +86,8 @@ async fn send_whole(mut chunks: Chunks, pieces: &mpsc::Sender<Piece>) -> Answer<
     Ok(name)
 }
 
-/// Parts keep their names, by which a header finds its data. It gives the first.
-async fn send_parts(chunks: Chunks, boundary: String, pieces: &mpsc::Sender<Piece>) -> Answer<String> {
+/// The parts of a form keep their names, by which a header finds its data. Others are numbered. It gives the first name.
+async fn send_parts(chunks: Chunks, multipart: Multipart, pieces: &mpsc::Sender<Piece>) -> Answer<String> {
     let unparsed = &AtomicUsize::new(0);
     let stream = futures_util::stream::try_unfold(chunks, |mut chunks| async move {
         // The parser takes all that is ready before it gives any out, so it must be made to pause.
@@ -98,13 +98,15 @@ async fn send_parts(chunks: Chunks, boundary: String, pieces: &mpsc::Sender<Piec
         }
         Ok(Some((chunk, chunks)))
     });
-    let (mut parts, mut first, mut count) = (multer::Multipart::new(stream, boundary), None, 0);
+    let mut parts = multer::Multipart::new(stream, multipart.boundary);
+    let mut first = None;
+    let mut count = 0;
     while let Some(mut part) = parts.next_field().await.map_err(malformed)? {
         count += 1;
         if count > MOST_FILES {
             return Err(Problem::too_large(format!("the upload has more than the limit of {MOST_FILES} files")));
         }
-        let name = part_name(part.file_name())?;
+        let name = if multipart.is_form { part_name(part.file_name())? } else { format!("part-{count:05}") };
         first.get_or_insert_with(|| name.clone());
         pieces.send(Piece::File(name)).await.map_err(Problem::internal)?;
         unparsed.store(0, Ordering::Relaxed);
@@ -127,13 +129,6 @@ fn part_name(given: Option<&str>) -> Answer<String> {
         return Err(Problem::bad("body", format!("the filename {given:?} is not {rule}")));
     }
     Ok(name.to_owned())
-}
-
-fn malformed(error: multer::Error) -> Problem {
-    match error {
-        multer::Error::StreamReadFailed(cause) => cause.downcast().map_or_else(Problem::internal, |problem| *problem),
-        error => Problem::bad("body", format!("the multipart body is malformed or cut short: {error}")),
-    }
 }
 
 /// Writes and hashes the pieces until they stop. It also gives their size.

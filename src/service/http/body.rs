@@ -7,6 +7,7 @@ use axum::body::{Body, BodyDataStream, HttpBody};
 use axum::http::StatusCode;
 use bytes::Bytes;
 use futures_util::StreamExt;
+use futures_util::stream::Fuse;
 use std::time::Duration;
 use tokio::sync::OwnedSemaphorePermit;
 
@@ -17,17 +18,19 @@ pub(crate) const LARGEST_JSON: usize = 96 << 20;
 const SMALL_JSON: usize = 64 << 10;
 
 pub(crate) struct Chunks {
-    stream: BodyDataStream,
+    stream: Fuse<BodyDataStream>,
     limit: u64,
     received: u64,
     idle: Duration,
+    /// What has been looked at, and is given out next.
+    peeked: Option<Bytes>,
 }
 
 impl Chunks {
     /// Refuses at once a body that declares more than `limit` bytes.
     pub fn new(body: Body, limit: u64, idle: Duration) -> Answer<Self> {
         let declared = body.size_hint().lower();
-        let chunks = Self { stream: body.into_data_stream(), limit, received: 0, idle };
+        let chunks = Self { stream: body.into_data_stream().fuse(), limit, received: 0, idle, peeked: None };
         chunks.check(declared).map(|()| chunks)
     }
 
@@ -39,7 +42,22 @@ impl Chunks {
         Ok(())
     }
 
+    /// The next `count` bytes, or as many as there are, without taking them.
+    pub async fn peek(&mut self, count: usize) -> Answer<Bytes> {
+        let mut bytes = Vec::new();
+        while bytes.len() < count
+            && let Some(chunk) = self.next().await?
+        {
+            bytes.extend_from_slice(&chunk);
+        }
+        let peeked = self.peeked.insert(bytes.into());
+        Ok(peeked.slice(..count.min(peeked.len())))
+    }
+
     pub async fn next(&mut self) -> Answer<Option<Bytes>> {
+        if let Some(peeked) = self.peeked.take() {
+            return Ok(Some(peeked));
+        }
         let Ok(chunk) = tokio::time::timeout(self.idle, self.stream.next()).await else {
             let detail = format!("no more of the body came for {} s, so nothing was kept", self.idle.as_secs_f64());
             return Err(Problem::new(StatusCode::REQUEST_TIMEOUT, detail));

@@ -1,5 +1,6 @@
 //! Who may ask, and the headers that keep a reply from other sites.
 
+use super::origins;
 use super::problem::{Answer, Problem};
 use crate::base::{Error, Result};
 use crate::service::Service;
@@ -16,11 +17,7 @@ use std::sync::Arc;
 
 const LONGEST_TOKEN: usize = 4096;
 
-const HEADERS: [(&str, &str); 5] = [
-    (
-        "content-security-policy",
-        "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; object-src 'none'",
-    ),
+const HEADERS: [(&str, &str); 4] = [
     ("cross-origin-resource-policy", "same-origin"),
     ("referrer-policy", "same-origin"),
     ("x-content-type-options", "nosniff"),
@@ -53,21 +50,26 @@ impl Token {
 }
 
 pub(crate) async fn protect(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
-    let mut response = match admit(service.token.as_ref(), &request) {
+    let guest = service.origins.of(&request);
+    let mut response = match admit(service.token.as_ref(), &request, guest.is_some()) {
+        Ok(()) if guest.is_some() && origins::is_preflight(&request) => origins::consent(),
         Ok(()) => next.run(request).await,
         Err(problem) => problem.into_response(),
     };
     for (name, value) in HEADERS {
         response.headers_mut().insert(name, HeaderValue::from_static(value));
     }
+    service.origins.mark(response.headers_mut(), guest);
     response
 }
 
-fn admit(token: Option<&Token>, request: &Request) -> Answer<()> {
+/// A guest is a page from an origin that is allowed.
+fn admit(token: Option<&Token>, request: &Request, is_guest: bool) -> Answer<()> {
     let text = |name: &str| request.headers().get(name).map(|value| value.to_str().unwrap_or_default());
     let (path, host) = (request.uri().path(), text(header::HOST.as_str()).unwrap_or_default());
     match token {
         Some(_) if request.method().is_safe() && (path == "/healthz" || viewer::has(path)) => {}
+        Some(_) if is_guest && origins::is_preflight(request) => {}
         Some(token) if text("authorization").is_some_and(|given| token.accepts(given)) => {}
         Some(_) => {
             let detail = "this server needs its token, as the header Authorization: Bearer TOKEN";
@@ -86,8 +88,9 @@ fn admit(token: Option<&Token>, request: &Request) -> Answer<()> {
         (None, Some(origin)) => origin.split_once("://").is_some_and(|(_, named)| named.eq_ignore_ascii_case(host)),
         (None, None) => true,
     };
-    if !same_origin && !request.method().is_safe() {
-        return Err(Problem::new(StatusCode::FORBIDDEN, "a page from another origin may not POST or DELETE here"));
+    if !same_origin && !is_guest && !request.method().is_safe() {
+        let detail = "a page from another origin may not POST or DELETE here, unless --allow-origin names it";
+        return Err(Problem::new(StatusCode::FORBIDDEN, detail));
     }
     Ok(())
 }

@@ -3,5 +3,6 @@
 pub(super) mod body;
 pub(super) mod guard;
 pub(super) mod listener;
+pub(super) mod origins;
 pub(super) mod problem;
 pub(super) mod reply;

@@ -3,6 +3,7 @@
 use crate::base::parallel::lock;
 use crate::service::Service;
 use crate::service::capacity::queue::Lane;
+use crate::service::volumes::store::Id;
 use axum::extract::{MatchedPath, Request, State};
 use axum::middleware::Next;
 use axum::response::Response;
@@ -57,7 +58,7 @@ impl Drop for Visit<'_> {
 }
 
 pub(crate) async fn observe(State(service): State<Arc<Service>>, request: Request, next: Next) -> Response {
-    let methods = ["GET", "HEAD", "POST", "DELETE"];
+    let methods = ["GET", "HEAD", "POST", "DELETE", "OPTIONS"];
     let mut visit = Visit {
         service: &service,
         method: methods.into_iter().find(|method| request.method() == *method).unwrap_or("other"),
@@ -68,6 +69,9 @@ pub(crate) async fn observe(State(service): State<Arc<Service>>, request: Reques
     };
     let response = next.run(request).await;
     visit.status = response.status().as_u16();
+    if let Some(created) = response.extensions().get::<Id>() {
+        visit.volume = Some(created.to_string());
+    }
     response
 }
 

@@ -13,6 +13,12 @@ fn it_does_not_start_in_the_open_without_a_sound_token() {
         ("--listen 0 --token-file empty", 2, "must hold one line"),
         ("--listen 0 --token-file two", 2, "must hold one line"),
         ("--listen 0 --token-file absent", 1, "cannot read the token file"),
+        ("--listen 0 --allow-origin *", 2, "one origin in full"),
+        ("--listen 0 --allow-origin null", 2, "one origin in full"),
+        ("--listen 0 --allow-origin app.example", 2, "one origin in full"),
+        ("--listen 0 --allow-origin https://*.example", 2, "one origin in full"),
+        ("--listen 0 --allow-origin https://app.example/viewer", 2, "one origin in full"),
+        ("--listen 0 --allow-origin https://app.example;sandbox", 2, "one origin in full"),
         ("--listen 0 absent.nii", 1, "cannot read absent.nii"),
     ] {
         let done = command(tokens.path(), &format!("serve {flags}"));
@@ -82,4 +88,38 @@ fn a_page_from_another_origin_can_neither_write_nor_read() {
     assert_eq!(server.volumes(), before);
     server.request("POST", "/v1/volumes").with("Origin", format!("http://{}", server.address)).send(&scan).expect(201);
     assert!(server.get("/").header("Content-Security-Policy").starts_with("default-src 'self'"));
+}
+
+#[test]
+fn an_allowed_origin_may_call_with_the_token_and_no_other_may() {
+    let tokens = folder(&[("token".into(), "open-sesame".into())]);
+    let token_file = tokens.path().join("token");
+    let origins = ["--allow-origin", "HTTPS://App.example:443/", "--allow-origin", "http://localhost:3000"];
+    let server = Server::start(&[&["--token-file", text(&token_file)], &origins[..]].concat());
+    let scan = encoded(&noise(&[4, 4], 1), "npy");
+    let from = |origin: &str, method: &str, target: &str| {
+        server.request(method, target).with("Origin", origin).with("Sec-Fetch-Site", "cross-site")
+    };
+    let preflight = |origin| from(origin, "OPTIONS", "/v1/volumes").with("Access-Control-Request-Method", "POST");
+    let upload = |origin| from(origin, "POST", "/v1/volumes").with("Authorization", "Bearer open-sesame").send(&scan);
+
+    for origin in ["https://app.example", "http://localhost:3000"] {
+        let consent = preflight(origin).send(&[]);
+        assert!(consent.expect(204).header("Access-Control-Allow-Headers").contains("Authorization"));
+        let without_token = from(origin, "GET", "/v1/volumes").send(&[]);
+        without_token.expect(401);
+        let created = upload(origin);
+        assert!(created.expect(201).header("Access-Control-Expose-Headers").contains("Osculate-Affine"));
+        for reply in [consent, without_token, created] {
+            assert_eq!([reply.header("Access-Control-Allow-Origin"), reply.header("Vary")], [origin, "Origin"]);
+        }
+    }
+    for origin in
+        ["http://app.example", "https://app.example:444", "https://app.example.org", "http://localhost", "null"]
+    {
+        assert_eq!(preflight(origin).send(&[]).expect(401).header("Access-Control-Allow-Origin"), "");
+        assert_eq!(upload(origin).expect(403).header("Access-Control-Allow-Origin"), "");
+    }
+    let ancestors = "frame-ancestors https://app.example http://localhost:3000;";
+    assert!(server.get("/").header("Content-Security-Policy").contains(ancestors));
 }

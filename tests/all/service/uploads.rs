@@ -71,6 +71,45 @@ fn a_series_comes_as_a_zip_or_in_parts() {
     }
 }
 
+/// A DICOMweb server's reply for these files.
+fn related(files: &Files, boundary: &str) -> Vec<u8> {
+    let mut body = Vec::new();
+    for (_, bytes) in files {
+        let media_type = "application/dicom; transfer-syntax=1.2.840.10008.1.2.1";
+        body.extend(format!("--{boundary}\r\nContent-Type: {media_type}\r\nMIME-Version: 1.0\r\n\r\n").bytes());
+        body.extend([bytes, &b"\r\n"[..]].concat());
+    }
+    [body, format!("--{boundary}--").into()].concat()
+}
+
+#[test]
+fn a_series_comes_as_a_dicomweb_server_gives_it_with_or_without_its_content_type() {
+    let server = Server::start(&[]);
+    let files = named(series(1));
+    let post = |media_type: &str, body: &[u8]| {
+        server.request("POST", "/v1/volumes").with("Content-Type", media_type).send(body)
+    };
+    let body = related(&files, "a=b");
+    let volume = post(r#"multipart/related; type="application/dicom"; boundary="a=b""#, &body).created();
+    assert_eq!(values(&server.download(&volume)), Vec::from_iter((100..118).map(f64::from)));
+
+    let long = "0f3cf5c0-70e0-41ef-baef-c6f9f65ec3e1-".repeat(2);
+    for (media_type, before) in [
+        (&*format!("Multipart/Related; type=application/dicom; Boundary={long}"), "A preamble\r\n"),
+        ("multipart/related", "A preamble\r\n"),
+        ("application/x-www-form-urlencoded", "\r\n"),
+        ("", ""),
+    ] {
+        assert_eq!(post(media_type, &[before.as_bytes(), &related(&files, &long)].concat()).created(), volume);
+    }
+
+    post("multipart/related", &body[..body.len() - 20]).refused(400, "cut short");
+    post("multipart/related; boundary=other", &body).refused(400, "malformed");
+    post("multipart/related", b"404 Not Found").refused(400, "no boundary");
+    post("multipart/mixed; boundary=a", &body).refused(400, "multipart/related");
+    assert_eq!(server.volumes().len(), 2);
+}
+
 #[test]
 fn several_series_are_offered_to_choose_from() {
     let (server, both) = (Server::start(&[]), zip(&named(series(1).chain(series(2)))));
@@ -174,5 +213,7 @@ fn the_log_is_json_and_holds_nothing_that_a_client_wrote() {
     let lines: Vec<Value> = server.log().lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     let statuses: Vec<_> = lines.iter().filter_map(|line| line["status"].as_u64()).collect();
     assert_eq!(statuses, [201, 400, 404, 200]);
+    let volumes = Vec::from_iter(lines.iter().filter_map(|line| line["volume"].as_str()));
+    assert_eq!(volumes, [volume.trim_start_matches("/v1/volumes/"); 2]);
     assert!(!server.log().contains("Secret"));
 }
