@@ -5,7 +5,7 @@ export default [
   { ignores: ["target/", ".venv/"] },
   js.configs.recommended,
   {
-    files: ["assets/viewer/*.js"],
+    files: ["assets/viewer/**/*.js"],
     languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: "error",

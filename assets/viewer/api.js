@@ -1,6 +1,8 @@
 // The service's routes. Paths are relative, so that the viewer works under a proxy's prefix.
 
-import { converse, element, input } from "./dom.js";
+import { askForToken, credentials } from "./token.js";
+
+/** @import { Recipe } from "./gpu/recipe.js" */
 
 /**
  * @typedef {object} Volume
@@ -22,7 +24,24 @@ import { converse, element, input } from "./dom.js";
  * @property {number | null} min
  * @property {number | null} max
  * @property {number[] | null} picture_window
+ * @property {number | null} time_step
+ * @property {string} [quantity]
+ * @property {boolean} [labels] Whether it is a label map. The list lacks this and what follows for an old upload.
+ * @property {boolean} [inverted]
+ * @property {string | null} [modality]
+ * @property {string | null} [description]
+ * @property {string | null} [unit]
+ * @property {string} [fourth_axis]
+ * @property {Segment[]} [segments]
  * @property {string[]} warnings
+ */
+
+/**
+ * @typedef {object} Segment
+ * @property {string} name
+ * @property {number} label
+ * @property {number} layer The channel or frame that holds it.
+ * @property {number[] | null} color Red, green and blue from 0 to 1.
  */
 
 /**
@@ -49,24 +68,6 @@ export class Problem extends Error {
 
 const UNREACHABLE = "the server cannot be reached";
 
-/** @type {Promise<void> | null} */
-let asking = null;
-
-/** @returns {Record<string, string>} */
-function credentials() {
-  const token = sessionStorage.getItem("token");
-  return token ? { Authorization: `Bearer ${token}` } : {};
-}
-
-/** The token stays in this tab, and never goes in the URL. */
-async function askForToken() {
-  element("token-refused").hidden = !sessionStorage.getItem("token");
-  await converse("token-dialog");
-  sessionStorage.setItem("token", input("token").validity.valid ? input("token").value.trim() : "");
-  input("token").value = "";
-  asking = null;
-}
-
 /**
  * Fetches, asking for the token if need be, and trying again while the server is busy.
  * @param {string} path
@@ -74,14 +75,15 @@ async function askForToken() {
  */
 async function call(path, options = {}) {
   for (let refusals = 0; ;) {
-    const headers = { ...options.headers, ...credentials() };
+    const sent = credentials();
+    const headers = { ...options.headers, ...sent };
     // Patients' images have no business in the browser's cache.
     const response = await fetch(path, { ...options, headers, cache: "no-store" }).catch(() => {
       throw new Error(UNREACHABLE);
     });
     if (response.ok) return response;
     const body = await response.json().catch(() => null);
-    if (response.status === 401) await (asking ??= askForToken());
+    if (response.status === 401) await askForToken(sent);
     else if (response.status === 503 && ++refusals < 5) await new Promise((resolve) => setTimeout(resolve, 1000));
     else throw new Problem(response.status, body);
   }
@@ -90,6 +92,9 @@ async function call(path, options = {}) {
 /** @type {() => Promise<Volume[]>} */
 export const listVolumes = async () => (await call("v1/volumes")).json();
 
+/** @type {(id: string) => Promise<Volume>} */
+export const describe = async (id) => (await call(`v1/volumes/${id}`)).json();
+
 /** @type {(id: string) => Promise<Response>} */
 export const deleteVolume = (id) => call(`v1/volumes/${id}`, { method: "DELETE" });
 
@@ -97,15 +102,33 @@ export const deleteVolume = (id) => call(`v1/volumes/${id}`, { method: "DELETE" 
 export const slice = (id, options, signal) =>
   call(`v1/volumes/${id}/slice?${new URLSearchParams(options)}`, { signal });
 
+/** @type {(id: string, signal: AbortSignal) => Promise<Response>} */
+export const samples = (id, signal) => call(`v1/volumes/${id}/samples`, { signal });
+
+/** @type {(id: string, method: string, signal: AbortSignal) => Promise<Recipe>} */
+export const recipe = async (id, method, signal) =>
+  (await call(`v1/volumes/${id}/recipe?${new URLSearchParams({ method })}`, { signal })).json();
+
+/** @type {(path: string, request: object, signal?: AbortSignal) => Promise<Response>} */
+const post = (path, request, signal) =>
+  call(path, {
+    method: "POST",
+    headers: { "Content-Type": "application/json" },
+    body: JSON.stringify(request),
+    signal,
+  });
+
+/** @type {(id: string, request: object, signal: AbortSignal) => Promise<Response>} */
+export const resample = (id, request, signal) => post(`v1/volumes/${id}/resample`, request, signal);
+
 /**
- * The value of each channel at the request's one point.
+ * The value of each frame and channel at the request's one point.
  * @param {string} id
  * @param {object} request
  * @returns {Promise<(number | null)[]>}
  */
 export async function sample(id, request) {
-  const options = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(request) };
-  return (await (await call(`v1/volumes/${id}/sample`, options)).json()).values.flat(2);
+  return (await (await post(`v1/volumes/${id}/sample`, request)).json()).values.flat(2);
 }
 
 /**

@@ -1,8 +1,8 @@
 // The side panel.
 
 import { element, input, make, select, short } from "./dom.js";
-import { unitOf } from "./overlay.js";
-import { initial, isFlat, onChange, state, update } from "./state.js";
+import { isFlat, isOblique, unitOf } from "./geometry.js";
+import { fullRange, initial, onChange, state, update } from "./state.js";
 import { spell } from "./vector.js";
 
 /** @import { Volume } from "./api.js" */
@@ -12,11 +12,13 @@ const METHODS = [
   "nearest",
   "linear",
   "hermite3",
+  "hermite3-limited",
   "hermite5",
   "biquadratic",
   "histospline",
   "bspline3",
   "bspline5",
+  "omoms3",
   "reduced:3",
   "label",
 ];
@@ -25,15 +27,26 @@ const METHODS = [
  * @param {Volume} volume
  * @returns {Record<string, number[] | null>}
  */
-function presets({ picture_window, min, max }) {
+function presets(volume) {
   return {
-    Default: picture_window,
-    ...(min !== null && max !== null && max > min && { "Full range": [(min + max) / 2, max - min] }),
+    Default: initial(volume).window,
+    ...(fullRange(volume) && { "Full range": fullRange(volume) }),
     Brain: [40, 80],
     Abdomen: [40, 400],
     Lung: [-600, 1500],
     Bone: [400, 1800],
   };
+}
+
+/**
+ * A volume's line in a list.
+ * @param {Volume} volume
+ */
+export function titleOf({ name, modality, description, size }) {
+  // A series that was converted from another format has these, which say nothing.
+  const words = [modality, description].filter((word) => word && !["OT", "(derived)"].includes(word));
+  const lengths = size.filter((count) => count > 1).join(" × ");
+  return `${words.length > 0 ? `${words.join(" ")} · ` : ""}${name} (${lengths})`;
 }
 
 /**
@@ -55,7 +68,7 @@ export function offer(list, options, chosen) {
  * What is being typed is left alone as long as it means the same.
  * @type {(id: string, value: number | undefined) => void}
  */
-function showNumber(id, value) {
+export function showNumber(id, value) {
   const field = input(id);
   const isTyping = field === document.activeElement && (!field.valueAsNumber || field.valueAsNumber === value);
   if (!isTyping) field.value = value === undefined ? "" : spell([value], 6);
@@ -83,7 +96,7 @@ function showFacts(volume) {
 }
 
 /** @param {State} current */
-function show({ volume, method, compare, window, slab, combine, frame, lines }) {
+function show({ volume, method, compare, window, slab, combine, lines, patientAxes, useGpu }) {
   const known = [...METHODS, ...(isFlat(volume) ? ["triangle"] : []), method, compare];
   const methods = [...new Set(known)].filter(Boolean).map((name) => [name, name]);
   offer(select("method"), methods, method);
@@ -99,14 +112,14 @@ function show({ volume, method, compare, window, slab, combine, frame, lines }) 
   element("slab-controls").hidden = isFlat(volume);
   showNumber("slab", slab || undefined);
   select("combine").value = combine;
-  element("frame-controls").hidden = volume.frames === 1;
-  Object.assign(input("frame"), { max: volume.frames - 1, value: frame });
-  element("frame-number").textContent = `${frame + 1} of ${volume.frames}`;
   input("lines").checked = lines;
+  element("axes-choice").hidden = !isOblique(volume);
+  input("patient-axes").checked = patientAxes;
+  input("use-gpu").checked = useGpu;
 }
 
 /** @type {(id: string, change: (current: State) => Partial<State>) => void} */
-const onInput = (id, change) => element(id).addEventListener("input", () => state && update(change(state)));
+export const onInput = (id, change) => element(id).addEventListener("input", () => state && update(change(state)));
 
 function typedWindow() {
   const window = [input("level").valueAsNumber, input("width").valueAsNumber];
@@ -122,12 +135,13 @@ export function attachControls() {
   }
   onInput("slab", () => ({ slab: Math.max(input("slab").valueAsNumber || 0, 0) }));
   onInput("combine", () => ({ combine: select("combine").value }));
-  onInput("frame", () => ({ frame: input("frame").valueAsNumber }));
+  onInput("patient-axes", () => ({ patientAxes: input("patient-axes").checked }));
+  onInput("use-gpu", () => ({ useGpu: input("use-gpu").checked }));
   onInput("lines", () => ({ lines: input("lines").checked }));
   element("reset").addEventListener("click", () => {
     if (!state) return;
     const { point, normal, up, cameras, window, slab, solo } = initial(state.volume);
-    update({ point, normal, up, cameras, window, slab, solo });
+    update({ point, normal, up, cameras, window, slab, solo, ruler: null });
   });
 
   element("panes").dataset.tool = "point";

@@ -2,45 +2,66 @@
 
 import { slice } from "./api.js";
 import { ask, attempt, element, make, tell } from "./dom.js";
+import { isFlat } from "./geometry.js";
+import { methodsOf, scanLayer, sliceOptions } from "./layers.js";
 import { prepare } from "./overlay.js";
-import { isFlat, state } from "./state.js";
-import { methodsOf, sliceOptions } from "./view.js";
+import { state } from "./state.js";
 
+/** @import { Volume } from "./api.js" */
 /** @import { Pane } from "./pane.js" */
 /** @import { State } from "./state.js" */
 /** @typedef {(current: State, pane: Pane) => Promise<void>} Action */
 
+const EXTENSION = /(\.seg|\.ome)?\.(nii|nrrd|nhdr|mha|mhd|mg[hz]|hdr|img|dcm|npy|png|jpe?g|tiff?|zip)(\.gz)?$/i;
+
 /** @type {(blob: Blob, name: string) => void} */
-function download(blob, name) {
+export function download(blob, name) {
   const href = URL.createObjectURL(blob);
   make("a", "", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
 /**
- * With two methods, each has its side of the divider.
+ * A volume's name without its extension, and without what a file's name cannot hold.
+ * @type {(volume: Volume) => string}
+ */
+export const stemOf = ({ name }) =>
+  [...name.replace(EXTENSION, "").replace(/[\p{Cc}/\\:*?"<>|]/gu, "_")].slice(0, 80).join("") || "volume";
+
+/** @type {(current: State, pane: Pane) => string} */
+const nameOf = ({ volume, frame }, pane) =>
+  `${stemOf(volume)}-${isFlat(volume) ? "view" : pane.name}${volume.frames > 1 ? `-frame${frame}` : ""}`;
+
+/**
+ * What the pane shows: each method on its side of the divider, and the overlay.
  * @type {Action}
  */
-async function savePng(current, pane) {
-  const view = pane.view(current);
-  const responses = methodsOf(current).map((method) => slice(current.volume.id, sliceOptions(current, view, method)));
-  const blobs = await Promise.all(responses.map(async (response) => (await response).blob()));
-  if (blobs.length === 1) return download(blobs[0], `${pane.name}.png`);
-  const [canvas, [left, right]] = [
-    document.createElement("canvas"),
-    await Promise.all(blobs.map((blob) => createImageBitmap(blob))),
-  ];
-  const [context, split] = [prepare(canvas, view), Math.round(current.divider * left.width)];
-  context.drawImage(left, 0, 0, split, left.height, 0, 0, split, left.height);
-  context.drawImage(right, split, 0, left.width, left.height, split, 0, left.width, left.height);
-  canvas.toBlob((blob) => blob && download(blob, `${pane.name}.png`));
+async function savePng(_, pane) {
+  while (pane.isBusy) await new Promise(requestAnimationFrame);
+  if (!pane.shown || !state) throw new Error("this pane has no picture to save");
+  const { compare, divider, fusion } = state;
+  const name = `${nameOf(pane.shown.state, pane)}.png`;
+  const canvas = document.createElement("canvas");
+  const context = prepare(canvas, pane.shown.view);
+  const { width, height } = canvas;
+  context.drawImage(pane.canvas("first"), 0, 0);
+  if (compare) {
+    const split = Math.round(divider * width);
+    context.clearRect(split, 0, width, height);
+    context.drawImage(pane.canvas("second"), split, 0, width, height, split, 0, width, height);
+  }
+  if (fusion) {
+    context.globalAlpha = fusion.opacity;
+    context.drawImage(pane.canvas("fused"), 0, 0);
+  }
+  canvas.toBlob((blob) => blob && download(blob, name));
 }
 
 /** @type {Action} */
 async function saveNifti(current, pane) {
-  const options = sliceOptions({ ...current, window: null }, pane.view(current), current.method);
+  const options = sliceOptions(scanLayer({ ...current, window: null }, current.method), pane.view(current));
   const response = await slice(current.volume.id, { ...options, format: "nii.gz" });
-  download(await response.blob(), `${pane.name}.nii.gz`);
+  download(await response.blob(), `${nameOf(current, pane)}.nii.gz`);
 }
 
 /**
@@ -50,24 +71,11 @@ async function saveNifti(current, pane) {
 const quote = (text) =>
   /^[\w.,:/+-]+$/.test(text) ? text : `'${text.replace(/\p{Cc}/gu, "?").replaceAll("'", "'\\''")}'`;
 
-/**
- * The command cannot pick a time point, so one of those is fetched from this server.
- * @type {(current: State, pane: Pane, method: string) => string}
- */
+/** @type {(current: State, pane: Pane, method: string) => string} */
 function command(current, pane, method) {
-  const [{ id, name, format, series, axes }, options] = [
-    current.volume,
-    sliceOptions(current, pane.view(current), method),
-  ];
+  const { name, format, series, axes } = current.volume;
+  const options = sliceOptions(scanLayer(current, method), pane.view(current));
   const output = `${pane.name}${current.compare ? `-${method.replace(":", "")}` : ""}.png`;
-  if (options.frame) {
-    const url = new URL(
-      `v1/volumes/${id}/slice?${String(new URLSearchParams(options)).replaceAll("%2C", ",")}`,
-      location.href,
-    );
-    const token = sessionStorage.getItem("token") ? ' -H "Authorization: Bearer $TOKEN"' : "";
-    return `curl -f${token} -o ${quote(output)} ${quote(url.href)}`;
-  }
   const flags = Object.entries({ ...options, ...(series && { series }), ...(axes && { axes }) });
   const input = format ? name.replace(/^-/, "./-") : "osculate-demo/phantom.nii.gz";
   const words = [input, output, ...flags.flatMap(([flag, value]) => [`--${flag}`, value])];
@@ -98,7 +106,8 @@ export function attachExports(panes) {
     "copy-command": copyCommand,
   })) {
     element(id).addEventListener("click", () => {
-      const [current, pane] = [state, panes.find(({ name }) => name === state?.active)];
+      const current = state;
+      const pane = panes.find(({ name }) => name === current?.active);
       if (current && pane) void attempt(() => action(current, pane));
     });
   }

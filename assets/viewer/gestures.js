@@ -1,10 +1,11 @@
 // What the pointer, the wheel and the keys do in a pane.
 
 import { element } from "./dom.js";
+import { axisAcross, extent, fromIndex, isFlat, stride, toIndex } from "./geometry.js";
 import { probe } from "./readout.js";
-import { ZOOMS, isFlat, state, update } from "./state.js";
+import { ZOOMS, state, update } from "./state.js";
 import { add, clamp, dot, flatten, rotate, scale, subtract, unit } from "./vector.js";
-import { axes, extent, stride, toPatient } from "./view.js";
+import { axes, toPatient } from "./view.js";
 
 /** @import { Pane } from "./pane.js" */
 /** @import { State } from "./state.js" */
@@ -15,6 +16,8 @@ const SLACK = 3;
 const RADIANS_A_PIXEL = 0.008;
 /** A trackpad scrolls this far for one slice. A notch of a wheel is more, and is one slice too. */
 const WHEEL_STEP = 40;
+/** A plane that is within this share of a voxel from a slice is on it. */
+const ON_SLICE = 1e-3;
 
 /** @type {(pane: Pane, event: MouseEvent) => number[]} */
 function pixelOf(pane, event) {
@@ -63,12 +66,19 @@ function windowed({ window, volume }, [dx, dy]) {
  * @type {(from: State, pane: Pane, count: number) => Partial<State>}
  */
 function stepped(from, pane, count) {
-  const [{ volume, point }, { normal }] = [from, axes(from, pane.name)];
-  const [step, depth, half] = [
-    stride(volume, normal),
-    dot(subtract(point, volume.center), normal),
-    extent(volume, normal) / 2,
-  ];
+  const { volume, point } = from;
+  const { normal } = axes(from, pane.name);
+  const step = stride(volume, normal);
+  const axis = axisAcross(volume, normal);
+  if (axis >= 0) {
+    // Along the grid it lands on slices as they were acquired, however uneven they are.
+    const index = toIndex(volume, point);
+    const slices = count * Math.sign(toIndex(volume, add(point, normal, step))[axis] - index[axis]);
+    const start = slices > 0 ? Math.floor(index[axis] + ON_SLICE) : Math.ceil(index[axis] - ON_SLICE);
+    return { point: fromIndex(volume, index.with(axis, clamp(start + slices, 0, volume.size[axis] - 1))) };
+  }
+  const depth = dot(subtract(point, volume.center), normal);
+  const half = extent(volume, normal) / 2;
   const allowed = clamp(
     count,
     Math.min(Math.ceil((-half - depth) / step), 0),
@@ -78,25 +88,35 @@ function stepped(from, pane, count) {
 }
 
 /**
- * Calls `move` until the pointer is let go, and then `release`.
+ * Calls `move` until the pointer is let go, and then `release`. What it gives ends that sooner.
  * @param {HTMLElement} target
  * @param {PointerEvent} press
  * @param {(event: PointerEvent) => void} move
- * @param {(event: PointerEvent) => void} [release]
+ * @param {() => void} [release]
  */
 function follow(target, press, move, release) {
   const ended = new AbortController();
-  const options = { signal: ended.signal };
+  /** @type {(type: "pointermove" | "pointerup" | "lostpointercapture", action: (event: PointerEvent) => void) => void} */
+  const listen = (type, action) =>
+    target.addEventListener(type, (event) => event.pointerId === press.pointerId && action(event), {
+      signal: ended.signal,
+    });
   target.setPointerCapture(press.pointerId);
-  target.addEventListener("pointermove", move, options);
-  if (release) target.addEventListener("pointerup", release, options);
-  target.addEventListener("lostpointercapture", () => ended.abort(), options);
+  listen("pointermove", move);
+  listen("pointerup", () => release?.());
+  listen("lostpointercapture", () => ended.abort());
+  return ended;
 }
 
-/** @type {(pane: Pane, press: PointerEvent) => void} */
-function drag(pane, press) {
-  if (!state || !press.isPrimary) return;
-  const [from, start, view] = [state, pixelOf(pane, press), pane.view(state)];
+/**
+ * A drag that is under way, which a second finger turns into a pinch.
+ * @typedef {{from: State, latest: PointerEvent, ended: AbortController}} Drag
+ */
+
+/** @type {(pane: Pane, press: PointerEvent, from: State) => Drag} */
+function drag(pane, press, from) {
+  const start = pixelOf(pane, press);
+  const view = pane.view(from);
   const chosen = element("panes").dataset.tool ?? "point";
   const tool = press.button === 2 ? "window" : press.button === 1 || press.shiftKey ? "pan" : chosen;
   const turns = pane.name === "oblique" && !isFlat(from.volume);
@@ -109,16 +129,53 @@ function drag(pane, press) {
       const shift = subtract(toPatient(view, start), toPatient(view, at));
       return aim(from, pane, from.cameras[pane.name].zoom, add(view.center, shift));
     },
+    ruler: (_, at) => ({ ruler: [toPatient(view, start), toPatient(view, at)] }),
   };
+  /** @type {Record<string, Partial<State>>} */
+  const clicks = { point: { point: toPatient(view, start) }, ruler: { ruler: null } };
   let isClick = true;
   /** @param {PointerEvent} event */
   const move = (event) => {
     const at = pixelOf(pane, event);
-    const moved = [at[0] - start[0], at[1] - start[1]];
+    const moved = subtract(at, start);
+    dragging.latest = event;
     isClick &&= Math.hypot(...moved) <= SLACK;
     if (!isClick && state?.volume.id === from.volume.id) update(tools[tool](moved, at));
   };
-  follow(pane.root, press, move, () => isClick && tool === "point" && update({ point: toPatient(view, start) }));
+  const ended = follow(pane.root, press, move, () => isClick && update(clicks[tool] ?? {}));
+  const dragging = { from, latest: press, ended };
+  return dragging;
+}
+
+/**
+ * Zooms and pans so that what was between two fingers stays between them. It undoes what the first did alone.
+ * @type {(pane: Pane, first: Drag, second: PointerEvent) => void}
+ */
+function pinch(pane, { from, latest, ended }, second) {
+  ended.abort();
+  const presses = [latest, second];
+  const fingers = presses.map((press) => pixelOf(pane, press));
+  const middle = () => scale(add(fingers[0], fingers[1]), 1 / 2);
+  const spread = () => Math.max(Math.hypot(...subtract(fingers[0], fingers[1])), 1);
+  const anchor = toPatient(pane.view(from), middle());
+  const firstSpread = spread();
+  const { point, normal, up, window, ruler } = from;
+  const apply = () => {
+    const scaled = { ...from, ...zoomed(from, pane, spread() / firstSpread, anchor) };
+    const view = pane.view(scaled);
+    const center = add(view.center, subtract(anchor, toPatient(view, middle())));
+    const camera = aim(from, pane, scaled.cameras[pane.name].zoom, center);
+    if (state?.volume.id === from.volume.id) update({ point, normal, up, window, ruler, ...camera });
+  };
+  const stop = () => followers.forEach((follower) => follower.abort());
+  const followers = presses.map((press, finger) => {
+    /** @param {PointerEvent} event */
+    const move = (event) => {
+      fingers[finger] = pixelOf(pane, event);
+      apply();
+    };
+    return follow(pane.root, press, move, stop);
+  });
 }
 
 /** @type {(from: State, pane: Pane, key: string) => Partial<State> | undefined} */
@@ -162,9 +219,12 @@ export function attachGestures(pane) {
   root.addEventListener("dblclick", (event) => event.target === root && toggleSolo());
   root.addEventListener("focusin", () => update({ active: name }));
   root.addEventListener("contextmenu", (event) => event.preventDefault());
+  /** @type {Drag | undefined} */
+  let dragging;
   root.addEventListener("pointerdown", (press) => {
     update({ active: name });
-    drag(pane, press);
+    if (state && press.isPrimary) dragging = drag(pane, press, state);
+    else if (dragging && !dragging.ended.signal.aborted) pinch(pane, dragging, press);
   });
   root.addEventListener("pointermove", (event) => probe({ pane, pixel: pixelOf(pane, event) }));
   root.addEventListener("pointerleave", () => probe(null));

@@ -1,8 +1,11 @@
 // What is being looked at. It is kept in the URL's fragment, which browsers do not send to any server.
 
-import { add, clamp, cross, flatten, scale, spell, unit } from "./vector.js";
+import { hasSegmentLayers, initialFusion, showsLabels, stylesOf } from "./fusion.js";
+import { column, fromIndex, isFlat } from "./geometry.js";
+import { clamp, cross, flatten, scale, spell, unit } from "./vector.js";
 
 /** @import { Volume } from "./api.js" */
+/** @import { Fusion } from "./fusion.js" */
 /** @import { Vector } from "./vector.js" */
 
 export const PANES = ["axial", "coronal", "sagittal", "oblique"];
@@ -25,6 +28,10 @@ export const ZOOMS = [0.1, 400];
  * @property {string} active The pane that the keys and the buttons apply to.
  * @property {boolean} solo Whether that pane is shown alone.
  * @property {boolean} lines
+ * @property {boolean} patientAxes Whether the three fixed panes follow the patient's axes, and not the volume's own.
+ * @property {Vector[] | null} ruler Its ends.
+ * @property {Fusion | null} fusion
+ * @property {boolean} useGpu Whether this browser may cut the planes.
  */
 
 /** @type {State | null} */
@@ -32,7 +39,8 @@ export let state = null;
 
 /** @type {(() => void)[]} */
 const listeners = [];
-let [drawing, saving] = [0, 0];
+let drawing = 0;
+let saving = 0;
 
 /** @param {() => void} listener Called at most once for each frame of the screen. */
 export function onChange(listener) {
@@ -56,11 +64,19 @@ export function update(changes) {
   if (state) replace({ ...state, ...changes });
 }
 
-/** @type {(volume: Volume, column: number) => Vector} */
-export const column = (volume, index) => volume.affine.slice(0, 3).map((row) => row[index]);
+/**
+ * The time points that there are to choose from. The overlay may have more than the scan.
+ * @type {(state: State) => number}
+ */
+export const framesOf = ({ volume, fusion }) =>
+  Math.max(
+    volume.frames,
+    fusion && !(showsLabels(fusion) && hasSegmentLayers(fusion.volume)) ? fusion.volume.frames : 1,
+  );
 
-/** @type {(volume: Volume) => boolean} */
-export const isFlat = (volume) => volume.size[2] === 1;
+/** @type {(volume: Volume) => number[] | null} */
+export const fullRange = ({ min, max }) =>
+  min !== null && max !== null && max > min ? [(min + max) / 2, max - min] : null;
 
 /**
  * The crosshair starts on a voxel, so that the panes start on slices as they were scanned.
@@ -68,19 +84,19 @@ export const isFlat = (volume) => volume.size[2] === 1;
  * @returns {State}
  */
 export function initial(volume) {
-  const [x, y, z] = volume.size.map((size) => Math.floor(size / 2));
-  const [across, down] = [column(volume, 0), column(volume, 1)];
-  const corner = volume.slice_positions?.[z] ?? add(column(volume, 3), column(volume, 2), z);
+  const middle = volume.size.map((size) => Math.floor(size / 2));
+  const across = column(volume, 0);
+  const down = column(volume, 1);
   // A 2-D image is shown as it is stored.
   const normal = unit(isFlat(volume) ? cross(across, down) : [0.35, 0.45, 0.82]);
   return {
     volume,
-    point: add(add(corner, across, x), down, y),
+    point: fromIndex(volume, middle),
     normal,
     up: unit(flatten(isFlat(volume) ? scale(down, -1) : [0, -1, 0], normal)),
     cameras: Object.fromEntries(PANES.map((pane) => [pane, { zoom: 1, center: volume.center }])),
-    window: volume.picture_window,
-    method: "hermite3",
+    window: (volume.labels && fullRange(volume)) || volume.picture_window,
+    method: volume.labels ? "label" : "hermite3",
     compare: "",
     // In the middle it would hide the crosshair.
     divider: 0.4,
@@ -90,6 +106,10 @@ export function initial(volume) {
     active: "oblique",
     solo: false,
     lines: !isFlat(volume),
+    patientAxes: false,
+    ruler: null,
+    fusion: null,
+    useGpu: true,
   };
 }
 
@@ -97,7 +117,7 @@ export function initial(volume) {
  * @param {State} view
  * @returns {Record<string, string>}
  */
-function fields({ point, normal, up, cameras, window, divider, slab, frame, solo, lines, ...words }) {
+function fields({ point, normal, up, cameras, window, divider, slab, frame, solo, lines, ruler, fusion, ...words }) {
   return {
     point: spell(point),
     normal: spell(normal),
@@ -113,6 +133,15 @@ function fields({ point, normal, up, cameras, window, divider, slab, frame, solo
     active: words.active,
     solo: String(solo),
     lines: String(lines),
+    axes: words.patientAxes ? "patient" : "scan",
+    ruler: spell(ruler?.flat() ?? []),
+    gpu: String(words.useGpu),
+    ...(fusion && {
+      over: fusion.volume.id,
+      style: fusion.style,
+      opacity: spell([fusion.opacity], 3),
+      range: spell(fusion.range),
+    }),
   };
 }
 
@@ -129,10 +158,11 @@ function toFragment(view) {
 /**
  * Anyone can write a link, so whatever is not sound is left at its first value.
  * @param {Volume} volume
+ * @param {Volume | undefined} over
  * @param {URLSearchParams} given
  * @returns {State}
  */
-export function fromFragment(volume, given) {
+export function fromFragment(volume, over, given) {
   const view = initial(volume);
   /** @type {(name: string, count: number) => number[] | undefined} */
   const numbers = (name, count) => {
@@ -148,7 +178,19 @@ export function fromFragment(volume, given) {
     const [zoom, ...center] = numbers(pane, 4) ?? [];
     if (zoom) view.cameras[pane] = { zoom: clamp(zoom, ZOOMS[0], ZOOMS[1]), center };
   }
-  const [window, method] = [numbers("window", 2), /^[a-z][a-z0-9:]{0,15}$/];
+  if (over && stylesOf(over).length > 0) {
+    const usual = initialFusion(over);
+    const range = numbers("range", 2);
+    view.fusion = {
+      volume: over,
+      style: stylesOf(over).find((style) => style === given.get("style")) ?? usual.style,
+      opacity: clamp(numbers("opacity", 1)?.[0] ?? usual.opacity, 0, 1),
+      range: range && range[1] > range[0] ? range : usual.range,
+    };
+  }
+  const window = numbers("window", 2);
+  const ruler = numbers("ruler", 6);
+  const method = /^[a-z][a-z0-9:-]{0,23}$/;
   return {
     ...view,
     ...(up.every(Number.isFinite) && !isFlat(volume) ? { normal, up } : {}),
@@ -159,9 +201,12 @@ export function fromFragment(volume, given) {
     divider: clamp(numbers("divider", 1)?.[0] ?? view.divider, 0, 1),
     slab: Math.max(numbers("slab", 1)?.[0] ?? 0, 0),
     combine: word("combine", /^(max|mean|min)$/) ?? view.combine,
-    frame: clamp(Math.round(numbers("frame", 1)?.[0] ?? 0), 0, volume.frames - 1),
+    frame: clamp(Math.round(numbers("frame", 1)?.[0] ?? 0), 0, framesOf(view) - 1),
     active: PANES.find((pane) => pane === given.get("active") && !isFlat(volume)) ?? view.active,
     solo: given.get("solo") === "true",
     lines: given.has("lines") ? given.get("lines") === "true" : view.lines,
+    patientAxes: given.get("axes") === "patient",
+    ruler: ruler ? [ruler.slice(0, 3), ruler.slice(3)] : null,
+    useGpu: given.get("gpu") !== "false",
   };
 }

@@ -7,7 +7,7 @@ import { ask, attempt, dismiss, element, find, input } from "./dom.js";
 /** @typedef {{file: File, path: string}} Picked */
 
 /** Files of these kinds are a volume each, so several of them are several uploads. */
-const WHOLE = /\.(nii|nii\.gz|nrrd|mha|npy|zip)$/i;
+const WHOLE = /\.(nii|nii\.gz|nrrd|mha|mgz|mgh|npy|zip)$/i;
 
 /**
  * @param {FileSystemEntry} entry
@@ -79,11 +79,11 @@ async function send(files, options = {}) {
   }
 }
 
-/** @param {(volume: Volume) => Promise<void>} show */
+/** @param {(volume: Volume, isOverlay: boolean) => Promise<void>} show */
 export function attachUploads(show) {
   let queue = Promise.resolve();
   /** @param {Picked[] | Promise<Picked[]>} picking */
-  const take = (picking) => {
+  const take = (picking, isOverlay = false) => {
     const sendAll = async () => {
       const files = (await picking).filter(({ file }) => !file.name.startsWith("."));
       if (files.length === 0) throw new Error("there is no file to upload in that");
@@ -91,17 +91,18 @@ export function attachUploads(show) {
       for (const group of files.every(({ path }) => WHOLE.test(path)) ? files.map((file) => [file]) : [files]) {
         const volume = await send(group);
         if (!volume) return;
-        await show(volume);
+        await show(volume, isOverlay);
       }
     };
     queue = queue.then(() => attempt(sendAll));
   };
 
-  for (const id of ["files", "folder"]) {
+  for (const id of ["files", "folder", "over-files"]) {
     const picker = input(id);
     element(`open-${id}`).addEventListener("click", () => picker.click());
     picker.addEventListener("change", () => {
-      take([...(picker.files ?? [])].map((file) => ({ file, path: file.webkitRelativePath || file.name })));
+      const picked = [...(picker.files ?? [])].map((file) => ({ file, path: file.webkitRelativePath || file.name }));
+      take(picked, id === "over-files");
       picker.value = "";
     });
   }
