@@ -104,6 +104,15 @@ impl Engine {
         self.cpu.get().map_or(0, cpu::Cache::bytes) + self.gpu.bytes()
     }
 
+    /// What a browser needs to cut planes itself, with this `fill` outside the image.
+    #[cfg(feature = "service")]
+    pub fn recipe(&self, fill: f64) -> Result<gpu::Recipe> {
+        if self.needs_f64()? {
+            return Err(Error::usage("method", "the values are too large or too small for the shaders' f32"));
+        }
+        gpu::Recipe::new(&self.definition, &self.settings, fill)
+    }
+
     /// Fills `output`, which is aligned for the encoding's type and has all layers of the plan's size.
     pub fn run(&self, plan: &Plan, encoding: Encoding, output: &mut [u8], monitor: &mut Monitor) -> Result<()> {
         let Self { definition, settings, .. } = self;

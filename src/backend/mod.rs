@@ -17,6 +17,8 @@ mod tests;
 
 pub(crate) use choice::Opening;
 pub(crate) use engine::{Engine, Settings};
+#[cfg(feature = "service")]
+pub(crate) use gpu::Recipe;
 pub(crate) use simd::InstructionSet;
 
 use crate::base::keyword::keywords;

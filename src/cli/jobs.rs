@@ -3,12 +3,12 @@
 use super::batch::{self, Batch, Made, Task};
 use super::flags::Flags;
 use super::paths::{Files, Protected};
-use super::{Console, arguments, labels};
+use super::{Console, arguments};
 use crate::backend::Opening;
 use crate::base::{Result, parallel};
 use crate::format::{self, ReadOptions};
 use crate::front::{self, Options, Spline};
-use crate::image::{DType, Image, Transform};
+use crate::image::{DType, Image, Transform, looks_like_labels};
 use crate::options::{Kind, Levels, Target, Value};
 use crate::plan::{Resample, Slice};
 use crate::spline::Method;
@@ -95,7 +95,7 @@ fn as_it_is(image: &Image, levels: &Levels, task: &mut Task) -> Result<Made> {
 }
 
 fn spline(image: Image, options: &Flags<Options>, task: &Task) -> Result<Spline> {
-    if !options.has("method") && options.method_for(&image) != Method::Label && labels::looks_like_labels(&image) {
+    if !options.has("method") && options.method_for(&image) != Method::Label && looks_like_labels(&image) {
         task.hint("this looks like a label map; --method label gives only the labels that it holds");
     }
     Spline::new(image, options)

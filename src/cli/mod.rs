@@ -9,7 +9,6 @@ mod flags;
 mod info;
 mod interrupt;
 mod jobs;
-mod labels;
 mod paths;
 mod progress;
 #[cfg(feature = "service")]

@@ -24,6 +24,8 @@ pub(crate) use bytes::atomic::write_atomic;
 pub(crate) use bytes::unfinished::abandon_unfinished;
 #[cfg(feature = "cli")]
 pub(crate) use destination::check_destination;
+#[cfg(feature = "service")]
+pub(crate) use images::dicom::title::series_title;
 pub(crate) use images::npy;
 #[cfg(feature = "python")]
 pub(crate) use images::shared::axes::axis_letters;

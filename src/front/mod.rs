@@ -255,6 +255,13 @@ impl Spline {
         Ok(self.prepare(request)?.run(|_| ControlFlow::Continue(()))?.0)
     }
 
+    /// What a browser needs to cut this spline's planes itself.
+    #[cfg(feature = "service")]
+    pub(crate) fn recipe(&self) -> Result<crate::backend::Recipe> {
+        let minimum = || self.image().statistics_with(self.main.settings.threads).minimum;
+        self.main.recipe(self.fill_for(None).unwrap_or_else(minimum))
+    }
+
     /// Bytes of bricks and copies that are kept, besides the image.
     #[cfg(feature = "service")]
     pub(crate) fn kept_bytes(&self) -> u64 {

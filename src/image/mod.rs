@@ -3,6 +3,8 @@
 mod description;
 mod frame;
 mod grid;
+#[cfg(feature = "cli")]
+mod labels;
 mod metadata;
 #[cfg(feature = "cli")]
 pub(crate) mod phantom;
@@ -24,6 +26,8 @@ pub(crate) use description::{
     Acquisition, Channels, Description, Fact, FourthAxis, Gradients, Quantity, Segment, SliceTiming, Vectors,
 };
 pub(crate) use grid::affine_from_rows;
+#[cfg(feature = "cli")]
+pub(crate) use labels::looks_like_labels;
 pub(crate) use metadata::Metadata;
 #[cfg(feature = "python")]
 pub(crate) use samples::Storage;

@@ -21,6 +21,8 @@ mod workspace;
 
 pub(super) use device::{AdapterKind, Device};
 pub(super) use room::{keeps_every_brick, keeps_samples};
+#[cfg(feature = "service")]
+pub(crate) use scattered::Recipe;
 pub(super) use scattered::{BrickSource, Building};
 
 use super::{Monitor, Task};

@@ -196,7 +196,7 @@ impl<'a> Feed<'a> {
 }
 
 /// The two stored values that equal the padding, in two words each. Without any, they are those of no good sample.
-fn spellings(dtype: DType, padding: Option<f64>) -> [u32; 4] {
+pub(super) fn spellings(dtype: DType, padding: Option<f64>) -> [u32; 4] {
     let is_storable = |padding: &f64| dtype != DType::F32 || f64::from(*padding as f32) == *padding;
     let Some(padding) = padding.filter(is_storable) else { return [u32::MAX; 4] };
     let mut words = [0u64; 2];

@@ -19,6 +19,42 @@ const FEWEST_LAYERS: usize = 32;
 /// Bytes that one thread copies at a time.
 const SHARE: usize = 1 << 20;
 
+/// How an array lies in its texture.
+#[derive(Clone, Copy)]
+pub(super) struct StoreShape {
+    /// Bytes an element.
+    pub element: usize,
+    /// The logarithm of the elements in a layer.
+    pub layer_shift: u32,
+    layers: usize,
+}
+
+impl StoreShape {
+    /// For `len` elements of 1, 2, 4, 8 or 16 bytes.
+    pub fn new(element: usize, len: usize) -> Result<Self> {
+        if len > Store::most(element) {
+            return Err(Error::device("this job needs more at once than the GPU's textures hold; use the backend cpu"));
+        }
+        let layer_shift = (len / FEWEST_LAYERS).clamp(STORE_WIDTH, Store::largest_layer(element)).ilog2();
+        Ok(Self { element, layer_shift, layers: len.div_ceil(1 << layer_shift).max(1) })
+    }
+
+    pub fn size(self) -> Extent3d {
+        let width = STORE_WIDTH as u32;
+        Extent3d { width, height: (1 << self.layer_shift) / width, depth_or_array_layers: self.layers as u32 }
+    }
+
+    pub fn format(self) -> TextureFormat {
+        match self.element {
+            1 => TextureFormat::R8Uint,
+            2 => TextureFormat::R16Uint,
+            4 => TextureFormat::R32Uint,
+            8 => TextureFormat::Rg32Uint,
+            _ => TextureFormat::Rgba32Uint,
+        }
+    }
+}
+
 pub(super) struct Store {
     texture: wgpu::Texture,
     pub view: wgpu::TextureView,
@@ -40,28 +76,14 @@ impl Store {
 
     /// Room for `len` elements of 1, 2, 4, 8 or 16 bytes.
     pub fn new(element: usize, len: usize, commands: &mut Commands) -> Result<Self> {
-        if len > Self::most(element) {
-            return Err(Error::device("this job needs more at once than the GPU's textures hold; use the backend cpu"));
-        }
-        let layer_shift = (len / FEWEST_LAYERS).clamp(STORE_WIDTH, Self::largest_layer(element)).ilog2();
-        let layers = len.div_ceil(1 << layer_shift).max(1);
+        let shape @ StoreShape { layer_shift, layers, .. } = StoreShape::new(element, len)?;
         let descriptor = wgpu::TextureDescriptor {
             label: None,
-            size: Extent3d {
-                width: STORE_WIDTH as u32,
-                height: (1 << layer_shift) / STORE_WIDTH as u32,
-                depth_or_array_layers: layers as u32,
-            },
+            size: shape.size(),
             mip_level_count: 1,
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
-            format: match element {
-                1 => TextureFormat::R8Uint,
-                2 => TextureFormat::R16Uint,
-                4 => TextureFormat::R32Uint,
-                8 => TextureFormat::Rg32Uint,
-                _ => TextureFormat::Rgba32Uint,
-            },
+            format: shape.format(),
             usage: TextureUsages::TEXTURE_BINDING | TextureUsages::COPY_DST,
             view_formats: &[],
             texture_binding_view_dimension: Some(TextureViewDimension::D2Array),

@@ -71,9 +71,14 @@ pub(crate) async fn answer(service: Arc<Service>, asked: Asked) -> Answer {
     }
 }
 
-/// Bytes of samples in one reply.
-fn largest_output(budget: u64) -> u64 {
-    (budget / 3).clamp(QUICK_OUTPUT, 2 << 30)
+/// Refuses more bytes of samples than one reply may have.
+pub(super) fn check_output(bytes: u64, budget: u64) -> Answer<()> {
+    let limit = (budget / 3).clamp(QUICK_OUTPUT, 2 << 30);
+    if bytes > limit {
+        let [bytes, limit] = [bytes, limit].map(|bytes| memory::describe(bytes as f64));
+        return Err(Problem::too_large(format!("the output is too large: it takes {bytes}, and the limit is {limit}")));
+    }
+    Ok(())
 }
 
 fn attempt(service: &Service, asked: &Asked, lane: Lane, cancel: &Cancel) -> Answer<Outcome> {
@@ -238,12 +243,7 @@ impl Run<'_> {
     ) -> Answer<Option<reply::Made>> {
         let values = job.shape().iter().product::<usize>();
         let (bytes, samples) = (values as u64 * each as u64, values as f64 * planes);
-        let limit = largest_output(self.service.budget.total);
-        if bytes > limit {
-            let [bytes, limit] = [bytes, limit].map(|bytes| memory::describe(bytes as f64));
-            let detail = format!("the output is too large: it takes {bytes}, and the limit is {limit}");
-            return Err(Problem::too_large(detail).blame(blame));
-        }
+        check_output(bytes, self.service.budget.total).map_err(|problem| problem.blame(blame))?;
         if samples > MOST_SAMPLES {
             let detail =
                 format!("the slab is too large: it takes {samples:.1e} samples, and the limit is {MOST_SAMPLES:.1e}");

@@ -1,6 +1,7 @@
 //! What clients can ask for: the `routes`, the `parameters` that make their `requests`, and the work that answers them.
 
 pub(super) mod compute;
+mod handover;
 mod multipart;
 pub(super) mod openapi;
 pub(super) mod parameters;

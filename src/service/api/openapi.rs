@@ -47,7 +47,7 @@ fn operation(route: &Route, has_token: bool) -> Value {
             Some(json!({ reply::JSON: { "schema": object(members), "example": example } }))
         }
         Takes::Files(_) => Some(json!({
-            "application/octet-stream": { "schema": binary() },
+            reply::BYTES: { "schema": binary() },
             "multipart/related": { "schema": binary() },
             "multipart/form-data": { "schema": {
                 "type": "object",
@@ -88,6 +88,7 @@ fn responses(route: &Route) -> Value {
         Gives::Volume => ("200", json(named("Volume"))),
         Gives::Volumes => ("200", json(json!({ "type": "array", "items": named("Volume") }))),
         Gives::Object => ("200", json(json!({ "type": "object" }))),
+        Gives::Bytes => ("200", json!({ reply::BYTES: { "schema": binary() } })),
         Gives::Text => ("200", json!({ "text/plain": { "schema": { "type": "string" } } })),
         Gives::Values => ("200", json!({ reply::JSON: { "schema": values() }, Format::Npy.media_type(): {} })),
         Gives::Image => {
@@ -128,10 +129,11 @@ fn list_of(kind: &str) -> Value {
 fn volume() -> Value {
     let (rows, number) =
         (json!({ "type": "array", "items": list_of("number") }), json!({ "type": ["number", "null"] }));
+    let text = json!({ "type": ["string", "null"] });
     let window = json!({ "type": ["array", "null"], "items": { "type": "number" } });
     json!({
         "type": "object",
-        "description": "What `osculate info --json` prints, with id, name, series, axes, center and picture_window.",
+        "description": "What `osculate info --json` prints, with the id, the name and what a viewer needs.",
         "required": ["id", "name", "size", "channels", "frames", "dtype", "geometry", "spacing", "affine", "center"],
         "properties": {
             "id": Id::schema(),
@@ -150,6 +152,13 @@ fn volume() -> Value {
             "mean": number,
             "window": window,
             "picture_window": window,
+            "inverted": { "type": "boolean", "description": "Whether low values are shown white, as in MONOCHROME1." },
+            "labels": { "type": "boolean", "description": "Whether the file says it is a label map, or looks like one." },
+            "modality": text,
+            "description": text,
+            "unit": text,
+            "fourth_axis": { "type": "string", "enum": ["time", "echoes", "segments", "diffusion", "other"] },
+            "segments": { "type": "array", "description": "Each has a name, label, layer and color.", "items": { "type": "object" } },
             "warnings": list_of("string"),
         },
     })

@@ -21,6 +21,16 @@ impl UploadOptions {
     }
 }
 
+pub(crate) struct RecipeOptions {
+    pub method: Method,
+}
+
+impl RecipeOptions {
+    pub fn read(given: &mut Parameters) -> Self {
+        Self { method: given.take("method", "The method, as for a slice. Default: hermite3.").unwrap_or_default() }
+    }
+}
+
 /// A request for a slice, a resampling or samples.
 pub(crate) struct Order {
     /// The method and the edge rule.

@@ -2,14 +2,15 @@
 
 use super::compute::{self, Asked, Source};
 use super::parameters::{Described, Parameters};
-use super::requests::{Order, UploadOptions};
-use super::{openapi, upload, viewer};
+use super::requests::{Order, RecipeOptions, UploadOptions};
+use super::{handover, openapi, upload, viewer};
 use crate::service::Service;
-use crate::service::capacity::queue::blocking;
+use crate::service::capacity::queue::{Lane, blocking};
 use crate::service::http::problem::{Answer, Problem};
 use crate::service::http::{body, guard, reply};
 use crate::service::monitoring::metrics;
 use crate::service::volumes::store::Id;
+use crate::service::volumes::summary;
 use axum::extract::{Request, State};
 use axum::http::{HeaderMap, Method, StatusCode, Uri, header};
 use axum::middleware::from_fn_with_state;
@@ -48,6 +49,7 @@ pub(crate) enum Gives {
     Image,
     Values,
     Object,
+    Bytes,
     Text,
 }
 
@@ -100,6 +102,20 @@ pub(crate) fn table() -> Vec<Route> {
             Gives::Values,
         ),
         route(
+            (Method::GET, "/v1/volumes/{id}/samples", get(samples)),
+            "samples",
+            "Give all of a volume's values in its dtype, as a C array of shape (t, z, y, x, c)",
+            Takes::Nothing,
+            Gives::Bytes,
+        ),
+        route(
+            (Method::GET, "/v1/volumes/{id}/recipe", get(recipe)),
+            "recipe",
+            "Give the shaders and tables with which this release's viewer cuts planes; their form may change",
+            Takes::Query(Parameters::describe(RecipeOptions::read)),
+            Gives::Object,
+        ),
+        route(
             (Method::GET, "/healthz", get(health)),
             "health",
             "Say that the server is up",
@@ -147,7 +163,14 @@ async fn list(State(service): Shared, headers: HeaderMap) -> Answer {
 
 async fn info(State(service): Shared, uri: Uri, headers: HeaderMap) -> Answer {
     let id = volume_in(&uri)?;
-    blocking(move || Ok(reply::tagged(&headers, reply::JSON, service.catalog.describe(id)?.to_string()))).await
+    let own = service.clone();
+    let mut volume = blocking(move || own.catalog.describe(id)).await?;
+    if !summary::is_complete(&volume) {
+        let worker = service.queue.enter(Lane::Reading).await?;
+        // A volume that cannot be read is still described as it was stored.
+        volume = worker.run(move |cancel| service.catalog.describe_afresh(id, cancel)).await.unwrap_or(volume);
+    }
+    Ok(reply::tagged(&headers, reply::JSON, volume.to_string()))
 }
 
 async fn remove(State(service): Shared, uri: Uri) -> Answer<StatusCode> {
@@ -158,6 +181,14 @@ async fn remove(State(service): Shared, uri: Uri) -> Answer<StatusCode> {
 async fn slice(State(service): Shared, uri: Uri, headers: HeaderMap) -> Answer {
     let source = Source::Slice(uri.query().unwrap_or_default().to_owned());
     compute::answer(service, Asked { id: volume_in(&uri)?, headers, source }).await
+}
+
+async fn samples(State(service): Shared, uri: Uri, headers: HeaderMap) -> Answer {
+    handover::samples(service, volume_in(&uri)?, uri.query().unwrap_or_default(), headers).await
+}
+
+async fn recipe(State(service): Shared, uri: Uri, headers: HeaderMap) -> Answer {
+    handover::recipe(service, volume_in(&uri)?, uri.query().unwrap_or_default(), headers).await
 }
 
 async fn resample(State(service): Shared, request: Request) -> Answer {

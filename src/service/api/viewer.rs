@@ -18,8 +18,10 @@ macro_rules! files {
 const FILES: &[(&str, &str, &str)] = files! {
     "image/svg+xml": "icon.svg";
     "text/css; charset=utf-8": "style.css";
-    "text/javascript; charset=utf-8": "api.js", "controls.js", "dom.js", "export.js", "gestures.js", "main.js",
-        "overlay.js", "pane.js", "readout.js", "state.js", "upload.js", "vector.js", "view.js";
+    "text/javascript; charset=utf-8": "api.js", "controls.js", "dom.js", "export.js", "fusion-controls.js", "fusion.js",
+        "geometry.js", "gestures.js", "gpu/atlas.js", "gpu/cutter.js", "gpu/device.js", "gpu/kernel.js", "gpu/local.js",
+        "gpu/plane.js", "gpu/recipe.js", "gpu/store.js", "layers.js", "main.js", "overlay.js", "pane.js", "player.js",
+        "readout.js", "state.js", "status.js", "token.js", "upload.js", "upscale.js", "vector.js", "view.js";
 };
 
 pub(crate) fn has(path: &str) -> bool {

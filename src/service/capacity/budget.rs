@@ -204,17 +204,17 @@ pub(crate) struct Lease {
 
 impl Lease {
     /// Ends the job, and keeps only its reply on the books, until that has been sent.
-    pub fn send(self, reply: Vec<u8>) -> bytes::Bytes {
-        struct Reply {
-            bytes: Vec<u8>,
+    pub fn send(self, reply: impl AsRef<[u8]> + Send + 'static) -> bytes::Bytes {
+        struct Reply<Body> {
+            bytes: Body,
             _lease: Lease,
         }
-        impl AsRef<[u8]> for Reply {
+        impl<Body: AsRef<[u8]>> AsRef<[u8]> for Reply<Body> {
             fn as_ref(&self) -> &[u8] {
-                &self.bytes
+                self.bytes.as_ref()
             }
         }
-        let (mut ledger, bytes) = (lock(&self.budget.ledger), reply.len() as u64);
+        let (mut ledger, bytes) = (lock(&self.budget.ledger), reply.as_ref().len() as u64);
         ledger.leased[self.pace] += bytes;
         ledger.sending[self.pace] += bytes;
         drop(ledger);

@@ -14,6 +14,7 @@ use serde::{Serialize, Serializer};
 use std::time::Duration;
 
 pub(crate) const JSON: &str = "application/json";
+pub(crate) const BYTES: &str = "application/octet-stream";
 
 /// The headers of a computed reply, for the OpenAPI document.
 pub(crate) const HEADERS: [(&str, &str); 5] = [

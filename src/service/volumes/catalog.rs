@@ -1,6 +1,7 @@
 //! The volumes that the server knows, and bringing them into memory. Everything here may block.
 
 use super::store::{self, Id, Manifest, Staging, Store};
+use super::summary::summary;
 use crate::base::parallel::lock;
 use crate::base::{Error, ErrorKind, Result, memory};
 use crate::format::{Info, ReadOptions};
@@ -117,6 +118,14 @@ impl Catalog {
         }
     }
 
+    /// Describes an upload whose stored summary lacks members, which takes reading it. The store is left as it is.
+    pub fn describe_afresh(&self, id: Id, cancel: &Cancel) -> Answer<Value> {
+        let Manifest { name, series, axes, info, .. } = self.store.manifest(id)?;
+        let mut complete = summary(&*self.load(id, cancel)?, &series, &axes);
+        complete.extend(info);
+        Ok(describe(id, &name, complete))
+    }
+
     /// Asks the disk every time, since another server may have deleted the volume.
     pub fn check(&self, id: Id) -> Answer<()> {
         let is_given = lock(&self.given).iter().any(|given| given.id == id);
@@ -202,15 +211,6 @@ fn bytes_of(image: &Image) -> u64 {
 /// The same on every server that is given the same image.
 fn id_of(image: &Image) -> Id {
     Id::of(&[json!(Info::of(image)).to_string().as_bytes(), image.samples().as_bytes()])
-}
-
-/// What `osculate info --json` prints, and what a viewer needs besides.
-fn summary(image: &Image, series: &Option<String>, axes: &Option<String>) -> Map<String, Value> {
-    let mut info = json!(Info::of(image));
-    (info["series"], info["axes"]) = (json!(series), json!(axes));
-    info["center"] = json!(image.grid().center());
-    info["picture_window"] = json!(image.picture_window().map(|window| [window.level(), window.width()]));
-    info.as_object_mut().map(std::mem::take).unwrap_or_default()
 }
 
 fn describe(id: Id, name: &str, mut info: Map<String, Value>) -> Value {

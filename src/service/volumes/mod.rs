@@ -2,3 +2,4 @@
 
 pub(super) mod catalog;
 pub(super) mod store;
+pub(super) mod summary;

@@ -48,7 +48,7 @@ fn with_a_token_only_the_health_check_and_the_viewers_files_are_open() {
             guarded += 1;
         }
     }
-    assert_eq!(guarded, 9);
+    assert_eq!(guarded, 11);
     for open in ["/healthz", "/", "/viewer/main.js"] {
         server.get(open).expect(200);
     }

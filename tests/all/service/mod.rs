@@ -3,6 +3,7 @@
 mod api;
 mod client;
 mod guards;
+mod handover;
 mod pressure;
 mod released;
 mod storage;

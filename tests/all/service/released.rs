@@ -30,6 +30,8 @@ fn a_store_of_version_1_opens_whole_and_is_left_as_it_was() {
             assert!(!described[member].is_null() && described[member] == manifest["info"][member], "{name}: {member}");
         }
 
+        assert_eq!(described["labels"], false, "{name}");
+
         let image = server.download(&volume);
         assert_eq!(image.grid().size(), [5, 4, if name == "picture" { 1 } else { 3 }], "{name}");
         let ramp = Vec::from_iter(indexes(image.grid()).map(|[x, y, z]| x + 10.0 * y + 100.0 * z));

@@ -6,7 +6,7 @@ use super::texture::{Arrangement, Texture};
 use crate::backend::Task;
 use crate::backend::gpu::commands::Commands;
 use crate::backend::gpu::device::{Holding, Lease, Resource};
-use crate::backend::gpu::params::{Bricks, padded, words};
+use crate::backend::gpu::params::Bricks;
 use crate::backend::gpu::room::Room;
 use crate::backend::gpu::shaders::Slot;
 use crate::base::{Error, Result};
@@ -63,13 +63,7 @@ impl Atlas {
             tenants: Vec::new(),
             hand: 0,
             now: 0,
-            parameters: Bricks {
-                inverse_pitch: layout.pitch.map(|pitch| 1.0 / pitch as f32),
-                first_page: 0,
-                pitch: padded(words(layout.pitch)),
-                counts: padded(words(layout.counts)),
-                strides: padded(words(arrangement.strides)),
-            },
+            parameters: arrangement.parameters(layout),
         })
     }
 

@@ -14,6 +14,7 @@ use crate::base::keyword::keywords;
 use crate::base::parallel::{self, lock};
 use crate::base::{Error, Result};
 use crate::spline::{Definition, Form, Scheme};
+use std::ops::Range;
 use std::sync::Mutex;
 use wgpu::Buffer;
 
@@ -98,9 +99,7 @@ impl Builder {
             return Ok(Self::Host { builder, threads: settings.threads });
         }
         let layout = &tables.model.layout;
-        let rows = [0, 1, 2]
-            .map(|axis| (0..layout.counts[axis]).map(|brick| tables.rows_of(axis, brick..brick + 1)).collect());
-        let program = Program::new(definition, &tables.passes, [0, 1, 2], &rows, None, commands)?;
+        let program = Program::new(definition, &tables.passes, [0, 1, 2], &brick_rows(tables), None, commands)?;
         // The atlas has half of the room, and the two buffers between sweeps a quarter.
         let at_once = (room.scratch / 2 / program.scratch()).clamp(1, layout.count());
         Ok(Self::Device { program, at_once })
@@ -122,6 +121,12 @@ impl Builder {
             }
         }
     }
+}
+
+/// Along each axis, the nodal values that each brick holds.
+pub(super) fn brick_rows<Table>(tables: &Tables<Table>) -> [Vec<Range<usize>>; 3] {
+    let counts = tables.model.layout.counts;
+    [0, 1, 2].map(|axis| (0..counts[axis]).map(|brick| tables.rows_of(axis, brick..brick + 1)).collect())
 }
 
 fn on_device(program: &Program, bricks: &[Placed], site: Site, samples: &Bound, commands: &mut Commands) -> Result<()> {

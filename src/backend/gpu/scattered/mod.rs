@@ -5,12 +5,16 @@ mod atlas;
 mod build;
 mod field;
 mod footprint;
+#[cfg(feature = "service")]
+mod recipe;
 mod survey;
 mod tables;
 mod texture;
 
 pub(super) use atlas::Atlas;
 pub(crate) use build::{BrickSource, Building};
+#[cfg(feature = "service")]
+pub(crate) use recipe::Recipe;
 pub(super) use tables::Tables;
 
 use super::Context;
@@ -48,7 +52,7 @@ pub(super) fn run(context: &mut Context) -> Result<()> {
     };
     // A field that goes up in slabs serves all layers before the next slab takes its place.
     let by_tiles = field.as_ref().is_some_and(|field| !field.fits(&plan.whole()));
-    let shader = shader(task, &tables);
+    let shader = shader(&tables, plan.slab.map(|slab| slab.combine));
     let most_positions = context.room.tile / POSITION_WORDS;
     let surveyor = Surveyor { task, tables: &tables, field, turns: shader.shape.turns(), most_positions };
 
@@ -89,7 +93,8 @@ fn tables(context: &mut Context) -> Result<Arc<Tables>> {
 }
 
 /// The shader for positions that the host lists.
-fn shader(Task { definition, plan, .. }: Task, tables: &Tables) -> ScatterShader {
+fn shader<Table>(tables: &Tables<Table>, slab: Option<Combine>) -> ScatterShader {
+    let definition = &tables.model.definition;
     let dtype = definition.image.dtype();
     ScatterShader {
         shape: Shape::new(&tables.model, definition.has_holes()),
@@ -98,7 +103,7 @@ fn shader(Task { definition, plan, .. }: Task, tables: &Tables) -> ScatterShader
         uniform: tables.model.axes.each_ref().map(|axis| axis.line.uniform),
         holes: definition.has_holes(),
         wide: definition.method.is_exact() && matches!(dtype, DType::U32 | DType::I32 | DType::F64),
-        slab: plan.slab.map(|slab| slab.combine),
+        slab,
     }
 }
 

@@ -1,7 +1,7 @@
 //! A spline's tables on the device, and what the host needs to tell which samples and bricks a position reads.
 
-use super::BrickSource;
 use super::footprint::Footprint;
+use super::{BrickSource, Building};
 use crate::backend::Task;
 use crate::backend::gpu::commands::Commands;
 use crate::backend::gpu::device::Resource;
@@ -9,13 +9,14 @@ use crate::backend::gpu::params::{Faces, Interval, Scatter, finite, words};
 use crate::backend::gpu::samples::Voxels;
 use crate::backend::gpu::shaders::Slot;
 use crate::base::Result;
-use crate::plan::Passes;
+use crate::plan::{Bounds, Passes};
 use crate::spline::{Method, Model, TIE};
 use glam::DVec3;
 use std::ops::Range;
 use wgpu::Buffer;
 
-pub(in crate::backend::gpu) struct Tables {
+/// A `Table` is a buffer on the device, or else the words for one.
+pub(in crate::backend::gpu) struct Tables<Table = Buffer> {
     pub model: Model,
     pub source: BrickSource,
     /// From samples to nodal values.
@@ -23,11 +24,11 @@ pub(in crate::backend::gpu) struct Tables {
     /// From the image's coordinates to the shader's.
     pub shift: DVec3,
     /// Along each axis, the coordinate from which on windows start in each brick, and then infinity.
-    brick_edges: [Vec<f64>; 3],
-    coefficients: Buffer,
-    classes: Buffer,
-    intervals: Buffer,
-    terms: Buffer,
+    pub brick_edges: [Vec<f64>; 3],
+    coefficients: Table,
+    classes: Table,
+    intervals: Table,
+    terms: Table,
     /// The fields that are the same for every job, with the coefficients of values.
     common: Scatter,
 }
@@ -37,6 +38,28 @@ impl Tables {
         let Task { definition, settings, .. } = task;
         let slots = settings.slots(definition, false, settings.memory.min(commands.device.largest_texture as u64));
         let model = commands.preparing(|| Model::new(definition.clone(), slots))?;
+        Self::with(model, settings.building, |words| commands.table(words))
+    }
+
+    pub fn resources(&self) -> Vec<(Slot, Resource<'_>)> {
+        self.bound().into_iter().map(|(slot, buffer)| (slot, Resource::table(buffer))).collect()
+    }
+
+    /// The parameters that all of a task's dispatches share.
+    pub fn parameters(&self, Task { plan, sink, .. }: Task) -> Scatter {
+        Scatter {
+            clamps: sink.encoding.clamp.is_some().into(),
+            limits: finite(sink.narrow.clamp),
+            hole: (sink.encoding.settle(f64::NAN) as f32).to_bits(),
+            ..self.parameters_within(&plan.bounds, plan.order)
+        }
+    }
+}
+
+impl<Table> Tables<Table> {
+    /// `keep` makes a table of some words.
+    pub fn with(model: Model, building: Building, mut keep: impl FnMut(&[u32]) -> Result<Table>) -> Result<Self> {
+        let definition = &model.definition;
         let mut common =
             Scatter { last_node: words(definition.image.grid().size().map(|size| size - 1)), ..Scatter::default() };
         let mut coefficients = Vec::<f32>::new();
@@ -62,44 +85,41 @@ impl Tables {
             }));
         }
         Ok(Self {
-            source: BrickSource::of(definition, settings.building),
+            source: BrickSource::of(definition, building),
             passes: Passes::nodal(&model),
             shift: TIE - DVec3::from(model.axes.each_ref().map(|axis| axis.line.pieces[0].from)),
             brick_edges: [0, 1, 2].map(|axis| brick_edges(&model, axis)),
-            coefficients: commands.table(&coefficients)?,
-            classes: commands.table(&classes)?,
-            intervals: commands.table(&intervals)?,
-            terms: commands.table(&model.terms)?,
+            coefficients: keep(bytemuck::cast_slice(&coefficients))?,
+            classes: keep(bytemuck::cast_slice(&classes))?,
+            intervals: keep(bytemuck::cast_slice(&intervals))?,
+            terms: keep(bytemuck::cast_slice(&model.terms))?,
             common,
             model,
         })
     }
 
-    pub fn resources(&self) -> Vec<(Slot, Resource<'_>)> {
-        let mut buffers = vec![
+    /// Those that the scattered kernel binds.
+    pub fn bound(&self) -> Vec<(Slot, &Table)> {
+        let mut tables = vec![
             (Slot::Coefficients, &self.coefficients),
             (Slot::Classes, &self.classes),
             (Slot::Intervals, &self.intervals),
         ];
-        buffers.extend((self.model.definition.method == Method::Triangle).then_some((Slot::Terms, &self.terms)));
-        buffers.into_iter().map(|(slot, buffer)| (slot, Resource::table(buffer))).collect()
+        tables.extend((self.model.definition.method == Method::Triangle).then_some((Slot::Terms, &self.terms)));
+        tables
     }
 
-    /// The parameters that all of a task's dispatches share.
-    pub fn parameters(&self, task: Task) -> Scatter {
-        let Task { plan, sink, definition, .. } = task;
+    /// The parameters for the derivative of an `order`, short of those of a slab and of one dispatch.
+    pub fn parameters_within(&self, bounds: &Bounds, order: [usize; 3]) -> Scatter {
         let mut scatter = Scatter {
-            faces: Faces::new(&plan.bounds, self.shift),
-            order: words(plan.order),
-            clamps: sink.encoding.clamp.is_some().into(),
-            holes_are_padding: definition.padding().is_some().into(),
-            limits: finite(sink.narrow.clamp),
-            hole: (sink.encoding.settle(f64::NAN) as f32).to_bits(),
+            faces: Faces::new(bounds, self.shift),
+            order: words(order),
+            holes_are_padding: self.model.definition.padding().is_some().into(),
             ..self.common
         };
         for (index, axis) in self.model.axes.iter().enumerate() {
-            scatter.coefficients[index] += (plan.order[index] * axis.tables[0].len()) as u32;
-            if let Some(cubics) = axis.tables[plan.order[index]].first_chunk::<16>() {
+            scatter.coefficients[index] += (order[index] * axis.tables[0].len()) as u32;
+            if let Some(cubics) = axis.tables[order[index]].first_chunk::<16>() {
                 scatter.cubics[index] = std::array::from_fn(|entry| cubics[entry % 4 * 4 + entry / 4]);
             }
         }

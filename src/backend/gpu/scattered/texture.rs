@@ -4,6 +4,7 @@
 //! together. Unlike a buffer, of which some devices bind only 128 MiB, a texture can hold a whole scan.
 
 use crate::backend::gpu::commands::{Commands, STAGING_BYTES};
+use crate::backend::gpu::params::{Bricks, padded, words};
 use crate::base::Result;
 use crate::spline::{Form, Layout};
 use wgpu::{Extent3d, Origin3d, TextureFormat, TextureUsages};
@@ -14,12 +15,12 @@ pub(super) struct Arrangement {
     pub format: TextureFormat,
     texel_bytes: usize,
     /// A brick's width and height in texels.
-    width: usize,
-    height: usize,
+    pub width: usize,
+    pub height: usize,
     /// Texels from one slot to the next along x, and rows of texels along y and along z.
     pub strides: [usize; 3],
     /// Bricks side by side, and at the most.
-    columns: usize,
+    pub columns: usize,
     pub most: usize,
 }
 
@@ -42,6 +43,17 @@ impl Arrangement {
             strides,
             columns,
             most: wanted.min(columns * most_rows),
+        }
+    }
+
+    /// What the scattered kernel needs to find a window in the first layer.
+    pub fn parameters(&self, layout: &Layout) -> Bricks {
+        Bricks {
+            inverse_pitch: layout.pitch.map(|pitch| 1.0 / pitch as f32),
+            first_page: 0,
+            pitch: padded(words(layout.pitch)),
+            counts: padded(words(layout.counts)),
+            strides: padded(words(self.strides)),
         }
     }
 

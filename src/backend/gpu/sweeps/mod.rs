@@ -6,7 +6,7 @@ mod tables;
 use super::commands::{Commands, MOST_GROUPS, SUBMISSION_TURNS};
 use super::device::Resource;
 use super::output::GROUP;
-use super::params::{Encoder, Order, Strides, Sweep, finite, words};
+use super::params::{Encoder, Order, Strides, Sweep, View, finite, words};
 use super::samples::{Bound, Voxels};
 use super::shaders::{SWEEP_THREADS, Shader, Slot, SweepShader, Target};
 use super::store::Store;
@@ -16,7 +16,7 @@ use crate::image::DType;
 use crate::plan::{Passes, Rule};
 use crate::spline::Definition;
 use std::ops::Range;
-use tables::{Blocks, Cut};
+use tables::{Blocks, Cut, Entry};
 use wgpu::Buffer;
 
 /// Bytes of one vector of four floats.
@@ -72,11 +72,12 @@ impl Step {
 }
 
 /// The sweeps of some passes, for boxes that have one of a few ranges of outputs along each axis.
-pub(super) struct Program {
+/// Its table is on the device, or else still on the host.
+pub(super) struct Program<Table = Store> {
     steps: Vec<Step>,
     /// The samples that each of those ranges reads.
     inputs: [Vec<Range<usize>>; 3],
-    pub table: Store,
+    pub table: Table,
     dtype: DType,
     holes: bool,
     range: [f32; 2],
@@ -108,7 +109,7 @@ pub(super) struct Batch<'a> {
 }
 
 impl Program {
-    /// The passes are applied in the `order` of their axes, and at least one has a stage. `old` may be reused.
+    /// As [`Program::on_host`], with the table on the device. `old` may be reused.
     pub fn new(
         definition: &Definition,
         passes: &Passes,
@@ -116,6 +117,33 @@ impl Program {
         outputs: &[Vec<Range<usize>>; 3],
         old: Option<Store>,
         commands: &mut Commands,
+    ) -> Result<Self> {
+        let Program { steps, inputs, table, dtype, holes, range } =
+            commands.preparing(|| Program::on_host(definition, passes, order, outputs))?;
+        Ok(Self { steps, inputs, table: Store::of_table(&table, old, commands)?, dtype, holes, range })
+    }
+
+    pub fn begin<'a>(
+        &'a self,
+        orders: &'a [Order],
+        destination: Destination<'a>,
+        commands: &mut Commands,
+    ) -> Result<Batch<'a>> {
+        let bytes = self.scratch() * orders.len().max(1);
+        let between = [commands.buffer(Role::Between(0), bytes)?, commands.buffer(Role::Between(1), bytes)?];
+        let order_buffer = commands.buffer(Role::Orders, size_of_val(orders))?;
+        commands.upload(&order_buffer, 0, orders)?;
+        Ok(Batch { program: self, orders, destination, between, order_buffer })
+    }
+}
+
+impl Program<Vec<Entry>> {
+    /// The passes are applied in the `order` of their axes, and at least one has a stage.
+    pub fn on_host(
+        definition: &Definition,
+        passes: &Passes,
+        order: [usize; 3],
+        outputs: &[Vec<Range<usize>>; 3],
     ) -> Result<Self> {
         let holes = definition.has_holes();
         // By axis, range of outputs, and level: the inputs of each stage, and then the outputs.
@@ -133,7 +161,7 @@ impl Program {
             let cut =
                 |levels: &Vec<Range<usize>>| Cut { rows: levels[level + 1].clone(), first_input: levels[level].start };
             let cuts = Vec::from_iter(ranges[axis].iter().map(cut));
-            let blocks = commands.preparing(|| tables::append(&mut table, stage, &cuts, holes, passes.fill))?;
+            let blocks = tables::append(&mut table, stage, &cuts, holes, passes.fill)?;
             // Lanes lie along x, unless the next sweep is along x. A sweep can turn them to its own axis.
             let lanes = match stages.get(index + 1) {
                 Some((0, _)) if axis == 0 => input.lanes,
@@ -148,13 +176,27 @@ impl Program {
         Ok(Self {
             steps,
             inputs: ranges.map(|ranges| ranges.into_iter().map(|levels| levels[0].clone()).collect()),
-            table: Store::of_table(&table, old, commands)?,
+            table,
             dtype: definition.image.dtype(),
             holes,
             range: finite(passes.range),
         })
     }
 
+    /// The sweeps that take whole bricks from the samples in a `view` to an `atlas`.
+    #[cfg(feature = "service")]
+    pub fn brick_sweeps(&self, view: &View, atlas: Target, table_shift: u32) -> Vec<(SweepShader, Sweep)> {
+        let sweep = |(index, step): (usize, &Step)| {
+            let target = if index + 1 == self.steps.len() { atlas } else { Target::Floats };
+            let view = (index == 0).then_some(view);
+            let threads = step.threads().map(|threads| 0..threads);
+            (self.shader(index, target, true), Sweep { table_shift, ..self.parameters(step, &threads, view, target) })
+        };
+        self.steps.iter().enumerate().map(sweep).collect()
+    }
+}
+
+impl<Table> Program<Table> {
     /// The samples that a box reads, which has the range of outputs with the number `position` along each axis.
     pub fn inputs(&self, position: [usize; 3]) -> Voxels {
         [0, 1, 2].map(|axis| self.inputs[axis][position[axis]].clone())
@@ -170,17 +212,35 @@ impl Program {
         self.steps[0].axis
     }
 
-    pub fn begin<'a>(
-        &'a self,
-        orders: &'a [Order],
-        destination: Destination<'a>,
-        commands: &mut Commands,
-    ) -> Result<Batch<'a>> {
-        let bytes = self.scratch() * orders.len().max(1);
-        let between = [commands.buffer(Role::Between(0), bytes)?, commands.buffer(Role::Between(1), bytes)?];
-        let order_buffer = commands.buffer(Role::Orders, size_of_val(orders))?;
-        commands.upload(&order_buffer, 0, orders)?;
-        Ok(Batch { program: self, orders, destination, between, order_buffer })
+    /// The first sweep reads the samples.
+    fn shader(&self, index: usize, target: Target, bricks: bool) -> SweepShader {
+        let Step { rule, blocks, .. } = self.steps[index];
+        let samples = (index == 0).then_some(self.dtype);
+        SweepShader { samples, target, rule, holes: self.holes, blocked: blocks.blocked, bricks }
+    }
+
+    fn parameters(&self, step: &Step, threads: &Voxels, samples: Option<&View>, target: Target) -> Sweep {
+        let unit = |along: usize| [0, 1, 2].map(|axis| u32::from(axis == along));
+        let mut sweep = Sweep {
+            first: words(threads.each_ref().map(|threads| threads.start)),
+            threads: words(threads.each_ref().map(Range::len)),
+            along: unit(step.axis),
+            first_block: step.blocks.first as u32,
+            across: unit(step.across()),
+            vectors: step.output.size[step.across()] as u32,
+            input: input_strides(step, samples),
+            output: output_strides(step, target),
+            range: self.range,
+            blocks: step.blocks.count as u32,
+            width: step.output.size[0] as u32,
+            ..Sweep::default()
+        };
+        if target == (Target::Atlas { packed: true }) {
+            // A thread takes both of a node's lines along y.
+            sweep.threads[1] /= 2;
+            sweep.input.threads[1] *= 2;
+        }
+        sweep
     }
 }
 
@@ -210,7 +270,7 @@ impl Batch<'_> {
     }
 
     fn sweep(&self, index: usize, threads: Voxels, samples: Option<&Bound>, commands: &mut Commands) -> Result<()> {
-        let Program { steps, table, dtype, holes, .. } = self.program;
+        let Program { steps, table, .. } = self.program;
         let step = &steps[index];
         let boxes = self.orders.len().max(1);
         let mut resources =
@@ -243,16 +303,9 @@ impl Batch<'_> {
                 Target::Atlas { packed: *packed }
             }
         };
-        let shader = Shader::Sweep(SweepShader {
-            samples: samples.map(|_| *dtype),
-            target,
-            rule: step.rule,
-            holes: *holes,
-            blocked: step.blocks.blocked,
-            bricks: !self.orders.is_empty(),
-        });
-
-        let sweep = self.parameters(step, &threads, samples, target);
+        let shader = Shader::Sweep(self.program.shader(index, target, !self.orders.is_empty()));
+        let view = samples.map(|samples| &samples.view);
+        let sweep = Sweep { table_shift: table.layer_shift, ..self.program.parameters(step, &threads, view, target) };
         let all = boxes * sweep.threads.iter().product::<u32>() as usize;
         let turns = step.blocks.turns * TURN * if target == (Target::Atlas { packed: true }) { 2 } else { 1 };
         let at_once = (SUBMISSION_TURNS / turns).min(MOST_GROUPS * SWEEP_THREADS);
@@ -264,35 +317,10 @@ impl Batch<'_> {
         }
         Ok(())
     }
-
-    fn parameters(&self, step: &Step, threads: &Voxels, samples: Option<&Bound>, target: Target) -> Sweep {
-        let unit = |along: usize| [0, 1, 2].map(|axis| u32::from(axis == along));
-        let mut sweep = Sweep {
-            first: words(threads.each_ref().map(|threads| threads.start)),
-            threads: words(threads.each_ref().map(Range::len)),
-            along: unit(step.axis),
-            first_block: step.blocks.first as u32,
-            across: unit(step.across()),
-            vectors: step.output.size[step.across()] as u32,
-            input: input_strides(step, samples),
-            output: output_strides(step, target),
-            range: self.program.range,
-            blocks: step.blocks.count as u32,
-            table_shift: self.program.table.layer_shift,
-            width: step.output.size[0] as u32,
-            ..Sweep::default()
-        };
-        if target == (Target::Atlas { packed: true }) {
-            // A thread takes both of a node's lines along y.
-            sweep.threads[1] /= 2;
-            sweep.input.threads[1] *= 2;
-        }
-        sweep
-    }
 }
 
-fn input_strides(step: &Step, samples: Option<&Bound>) -> Strides {
-    let mut threads = samples.map_or(words(step.input.strides()), |samples| samples.view.strides);
+fn input_strides(step: &Step, samples: Option<&View>) -> Strides {
+    let mut threads = samples.map_or(words(step.input.strides()), |view| view.strides);
     let lane = threads[step.input.lanes];
     if samples.is_some() {
         threads[step.input.lanes] = lane.wrapping_mul(GROUP as u32);

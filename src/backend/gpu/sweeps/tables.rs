@@ -6,7 +6,7 @@ use crate::plan::{Rule, Stage};
 use crate::spline::Row;
 use std::ops::Range;
 
-pub(super) type Entry = [u32; 4];
+pub(in crate::backend::gpu) type Entry = [u32; 4];
 
 /// Mesa's software drivers silently end a thread's loops after 65,535 turns, and four rows take a turn for each tap.
 const LONGEST_ROW: u32 = 60_000;

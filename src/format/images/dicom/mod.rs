@@ -10,6 +10,8 @@ mod read;
 #[cfg(feature = "python")]
 pub(crate) mod saved;
 mod source;
+#[cfg(feature = "service")]
+pub(crate) mod title;
 mod write;
 
 pub use read::{Series, list_series};

@@ -1,11 +1,11 @@
-//! Telling a label map from a scan, for a hint.
+//! Telling a label map from a scan by its values.
 
-use crate::image::Image;
+use super::Image;
 use std::collections::HashSet;
 
 /// Labels are whole numbers that come in patches. A scan has noise, so that neighbours are seldom equal except in
 /// its background.
-pub(super) fn looks_like_labels(image: &Image) -> bool {
+pub(crate) fn looks_like_labels(image: &Image) -> bool {
     const PICKS: usize = 1 << 15;
     let (samples, mut labels) = (image.samples(), HashSet::new());
     if image.channels() > 1 || samples.len() < 16 {
