@@ -7,6 +7,17 @@ from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
+from viewing import guarded_page
+
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# WebGPU on SwiftShader, which is part of Chromium. With the first two alone, touching a canvas loses the device.
+WEBGPU = [
+    "--enable-unsafe-webgpu",
+    "--use-webgpu-adapter=swiftshader",
+    "--enable-features=Vulkan",
+    "--use-vulkan=swiftshader",
+    "--use-angle=swiftshader",
+]
 
 
 @pytest.fixture(scope="session")
@@ -35,9 +46,28 @@ def serve(command):
 
 
 @pytest.fixture(scope="session")
-def browser():
+def launch():
     path = shutil.which("chromium") or shutil.which("chromium-browser")
     if path is None:
         (pytest.fail if "OSCULATE_NO_SKIP" in os.environ else pytest.skip)("chromium is not on the PATH")
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=path) as browser:
+    with sync_playwright() as playwright:
+        yield lambda flags: playwright.chromium.launch(executable_path=path, args=OFFLINE + flags)
+
+
+@pytest.fixture(scope="session")
+def browser(launch):
+    """One with no WebGPU."""
+    with launch(["--disable-gpu"]) as browser:
         yield browser
+
+
+@pytest.fixture(scope="session")
+def gpu_browser(launch):
+    with launch(WEBGPU) as browser:
+        yield browser
+
+
+@pytest.fixture
+def page(browser):
+    with guarded_page(browser) as page:
+        yield page

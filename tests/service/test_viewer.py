@@ -1,29 +1,18 @@
 """The viewer in headless Chromium. Its pictures are checked against a field that is known everywhere."""
 
-import base64
-import io
 import os
 import re
-import shutil
 import subprocess
 from urllib.parse import parse_qsl, urlsplit
 
 import nibabel as nib
 import numpy as np
-import PIL.Image
 import pytest
 from playwright.sync_api import expect
+from viewing import RAS, SIZE, copied, drag, error, field, grey, hover, pixels, places, plane, saved, settle
 
-# Voxels of 2 mm, with the origin in the middle. NIfTI's axes are RAS.
-SIZE = np.array([33, 41, 37])
-RAS = np.array([[-2, 0, 0, 32], [0, -2, 0, 40], [0, 0, 2, -36], [0, 0, 0, 1.0]])
 # Normal and up, as radiologists expect them.
 VIEWS = {"axial": ([0, 0, 1], [0, -1, 0]), "coronal": ([0, 1, 0], [0, 0, 1]), "sagittal": ([-1, 0, 0], [0, 0, 1])}
-
-
-def field(x, y, z):
-    """Between 0 and 255, and the same under no turn or mirroring."""
-    return 128 + 40 * (np.sin(0.3 * x + 0.4) + np.sin(0.23 * y + 1) + np.sin(0.19 * z - 0.7))
 
 
 @pytest.fixture
@@ -32,20 +21,6 @@ def scan(tmp_path):
     path = tmp_path / "it's <img src=x>.nii.gz"
     nib.save(nib.Nifti1Image(field(*points).astype("f4"), RAS), path)
     return path
-
-
-@pytest.fixture
-def page(browser):
-    """A page that may neither throw nor ask any other server for anything."""
-    viewport, clipboard = {"width": 1000, "height": 700}, ["clipboard-read", "clipboard-write"]
-    with browser.new_context(viewport=viewport, permissions=clipboard) as context:
-        page, errors, hosts = context.new_page(), [], set()
-        expect.set_options(timeout=30_000)
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda message: "Content Security" in message.text and errors.append(message.text))
-        page.on("request", lambda request: hosts.add(urlsplit(request.url).netloc))
-        yield page
-        assert errors == [] and len(hosts - {""}) == 1
 
 
 @pytest.fixture
@@ -59,73 +34,6 @@ def viewer(page, serve, scan):
     page.fill("#width", "255")
     settle(page)
     return page
-
-
-def settle(page):
-    """Waits for two frames, in which a change is taken up, and then for its pictures."""
-    page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    expect(page.locator(".pane[aria-busy=true]")).to_have_count(0)
-
-
-def grey(png):
-    return np.asarray(PIL.Image.open(io.BytesIO(png)).convert("RGB"))[..., 0].astype(float)
-
-
-def pixels(page, pane, layer="first"):
-    settle(page)
-    url = page.locator(f"#{pane} .{layer}").evaluate("(canvas) => canvas.toDataURL()")
-    return grey(base64.b64decode(url.split(",")[1]))
-
-
-def copied(page, pane):
-    """The command that makes a pane."""
-    page.locator(f"#{pane}").focus()
-    page.click("#copy-command")
-    expect(page.locator("#notice")).to_contain_text("Copied")
-    page.click("#dismiss")
-    return page.evaluate("navigator.clipboard.readText()")
-
-
-def plane(page, pane):
-    """The numbers among that command's options."""
-    options = re.findall(r"--(\w+) ([-\d.,e]+)(?= |$)", copied(page, pane))
-    return {name: np.array(text.split(","), float) for name, text in options}
-
-
-def places(view):
-    """The LPS position of each pixel, by the conventions of `osculate slice`."""
-    across, down = np.cross(-view["up"], view["normal"]), -view["up"]
-    columns, rows = ((np.arange(size) - (size - 1) / 2) * view["spacing"] for size in view["size"])
-    return view["point"] + columns[None, :, None] * across + rows[:, None, None] * down
-
-
-def error(picture, view):
-    """The largest difference from the field, away from the volume's faces."""
-    points = places(view)
-    inside = np.all(np.abs(points) < SIZE - 12, axis=-1)
-    assert inside.sum() > 5000
-    return np.abs(picture - field(*np.moveaxis(points, -1, 0)))[inside].max()
-
-
-def hover(page, pane, x, y):
-    """Moves the pointer to so many pixels from a pane's middle, or to the nearest whole pixel."""
-    box = page.locator(f"#{pane}").bounding_box()
-    at = round(box["x"] + box["width"] / 2 + x), round(box["y"] + box["height"] / 2 + y)
-    page.mouse.move(*at)
-    return at
-
-
-def drag(page, pane, dx, dy, button="left", start=(0, 0)):
-    x, y = hover(page, pane, *start)
-    page.mouse.down(button=button)
-    page.mouse.move(x + dx, y + dy, steps=4)
-    page.mouse.up(button=button)
-
-
-def saved(page, button):
-    with page.expect_download() as download:
-        page.click(button)
-    return shutil.copy(download.value.path(), download.value.path().with_name(download.value.suggested_filename))
 
 
 def test_upload_turn_the_plane_and_change_the_method(viewer):
