@@ -71,7 +71,8 @@ export function fusedLayer(state, fusion) {
   const { volume, range } = fusion;
   const frame = Math.min(state.frame, volume.frames - 1);
   if (showsLabels(fusion)) {
-    const fitsBytes = (volume.min ?? 0) >= 0 && (volume.max ?? 0) <= 255;
+    // NIfTI would take three channels of bytes for colours, and interleave them.
+    const fitsBytes = volume.channels === 1 && (volume.min ?? 0) >= 0 && (volume.max ?? 0) <= 255;
     return {
       role: "fused",
       volume,

@@ -46,7 +46,7 @@ def rough(size, dtype="i2"):
 
 def expect_browser_draws(page):
     settle(page)
-    expect(page.locator("#device")).to_have_text(re.compile(r"^Drawn by this browser: WebGPU \([^:]*\)$"))
+    expect(page.locator("#device")).to_have_text("Drawn by this browser: WebGPU")
     settle(page)
 
 

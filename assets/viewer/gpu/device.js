@@ -25,7 +25,7 @@ async function open() {
   const device = await adapter.requestDevice();
   void device.lost.then(() => giveUp("this browser's GPU was lost"));
   const { description, vendor, architecture } = adapter.info;
-  gpu.name = description || `${vendor} ${architecture}`.trim() || "WebGPU";
+  gpu.name = description || `${vendor} ${architecture}`.trim();
   return device;
 }
 
