@@ -12,7 +12,7 @@ from viewing import (
     SIZE,
     centered,
     choose,
-    colors,
+    decoded,
     drag,
     error,
     field,
@@ -26,6 +26,7 @@ from viewing import (
     write_nifti,
 )
 
+VIEWPORT = {"width": 900, "height": 560}
 PANES = ["axial", "coronal", "sagittal", "oblique"]
 OBLIQUE = centered(turned([20, -15, 25], [2, 2.2, 2.5]), SIZE)
 TILTED = centered([[2, 0, 0], [0, 1.88, 0], [0, -0.68, 2.5]], SIZE)
@@ -33,7 +34,7 @@ TILTED = centered([[2, 0, 0], [0, 1.88, 0], [0, -0.68, 2.5]], SIZE)
 
 @pytest.fixture
 def page(gpu_browser):
-    with guarded_page(gpu_browser, viewport={"width": 900, "height": 560}) as page:
+    with guarded_page(gpu_browser, viewport=VIEWPORT) as page:
         yield page
 
 
@@ -50,36 +51,52 @@ def expect_browser_draws(page):
     settle(page)
 
 
-def compare_with_server(page, panes=PANES):
-    """Checks that a second tab, which leaves all to the server, has the same pictures. Gives the last pane's."""
-    expect_browser_draws(page)
-    page.wait_for_timeout(200)
-    other = page.context.new_page()
-    other.goto(f"{page.url}&gpu=false")
-    expect(other.locator("#device")).to_contain_text("Drawn by the server")
-    for pane in panes:
-        for layer in ["first", "second", "fused"]:
-            if page.locator(f"#{pane} .{layer}").is_visible():
-                own = colors(page, pane, layer)
-                assert own.std(axis=(0, 1)).max() > 5
-                assert np.abs(own - colors(other, pane, layer)).max() <= 1, (pane, layer, page.url)
-    other.close()
-    return pixels(page, panes[-1])
+@pytest.fixture
+def compare_with_server(page, browser):
+    """Checks that a browser with no WebGPU has the same pictures at the same URL. Gives the last pane's."""
+
+    def compare(panes=PANES):
+        expect_browser_draws(page)
+        # The URL lags a little behind the view.
+        page.wait_for_timeout(200)
+        witness.goto("about:blank")
+        witness.goto(page.url)
+        expect(witness.locator("#device")).to_contain_text("Drawn by the server")
+        own = canvases(page, panes)
+        served = canvases(witness, panes)
+        assert own.keys() == served.keys()
+        for name, picture in own.items():
+            assert picture.std(axis=(0, 1)).max() > 5
+            assert np.abs(picture - served[name]).max() <= 1, (name, page.url)
+        return own[f"{panes[-1]} first"][..., 0]
+
+    with guarded_page(browser, viewport=VIEWPORT) as witness:
+        yield compare
+
+
+def canvases(page, panes):
+    """The colours of each layer that some panes show, by the names of both."""
+    settle(page)
+    shown = page.locator(", ".join(f"#{pane} canvas:not(.overlay, [hidden])" for pane in panes))
+    urls = shown.evaluate_all(
+        "(all) => all.map((one) => [`${one.parentElement.id} ${one.className}`, one.toDataURL()])"
+    )
+    return {name: decoded(url) for name, url in urls}
 
 
 @pytest.mark.parametrize("to_lps", [OBLIQUE, TILTED], ids=["oblique", "tilted"])
-def test_each_method_gives_the_servers_picture(page, serve, tmp_path, to_lps):
+def test_each_method_gives_the_servers_picture(page, compare_with_server, serve, tmp_path, to_lps):
     page.goto(serve(write_nifti(tmp_path / "scan.nii", rough(SIZE), to_lps)))
     pictures = []
     for method, other in [("hermite3", "nearest"), ("hermite3-limited", "label"), ("linear", "bspline3")]:
         page.select_option("#method", method)
         page.select_option("#compare", other)
-        pictures += [compare_with_server(page), pixels(page, "oblique", "second")]
+        pictures += [compare_with_server(), pixels(page, "oblique", "second")]
         page.click("#patient-axes")
     assert all(np.abs(a - b).max() > 3 for index, a in enumerate(pictures) for b in pictures[:index])
 
 
-def test_uneven_slices_padding_and_monochrome1(page, serve, command, tmp_path):
+def test_uneven_slices_padding_and_monochrome1(page, compare_with_server, serve, command, tmp_path):
     values = rough(SIZE)
     values[:6, :9] = 2000
     scan = write_nifti(tmp_path / "scan.nii", values, TILTED)
@@ -91,10 +108,10 @@ def test_uneven_slices_padding_and_monochrome1(page, serve, command, tmp_path):
         path.unlink() if index in [5, 17, 18, 20, 21, 22, 23, 24] else dataset.save_as(path)
     page.goto(serve(tmp_path / "series"))
     expect(page.locator("#facts")).to_contain_text("uneven")
-    assert compare_with_server(page)[0, 0] == 0
+    assert compare_with_server()[0, 0] == 0
 
 
-def test_other_types_colours_frames_and_overlays(page, serve, tmp_path):
+def test_other_types_colours_frames_and_overlays(page, compare_with_server, serve, tmp_path):
     series = np.stack([rough(SIZE, "f8"), -rough(SIZE, "f8")], axis=-1)
     series[10:20, 15:25, 18] = np.nan
     labels = (rough([20, 20, 20], "i4") + 60) * 1000
@@ -106,16 +123,16 @@ def test_other_types_colours_frames_and_overlays(page, serve, tmp_path):
         tmp_path / "picture.png",
     ]
     page.goto(serve(*files))
-    first = compare_with_server(page, ["oblique"])
+    first = compare_with_server(["oblique"])
     page.fill("#frame", "1")
     choose(page, "#over", "labels.nii")
     page.select_option("#over-style", "filled")
-    assert np.abs(compare_with_server(page) - first).max() > 100
+    assert np.abs(compare_with_server() - first).max() > 100
     choose(page, "#volume", "picture.png")
-    compare_with_server(page, ["oblique"])
+    compare_with_server(["oblique"])
 
 
-def test_dragging_stepping_zooming_and_windowing_ask_for_no_slices(page, serve, tmp_path):
+def test_dragging_stepping_zooming_and_windowing_ask_for_no_slices(page, compare_with_server, serve, tmp_path):
     asked = []
     page.on("request", lambda request: asked.append(request.url.split("?")[0].rsplit("/")[-1]))
     page.goto(serve(write_nifti(tmp_path / "scan.nii", field(*voxels(OBLIQUE, SIZE) / 2).astype("f4"), OBLIQUE)))
@@ -133,13 +150,13 @@ def test_dragging_stepping_zooming_and_windowing_ask_for_no_slices(page, serve, 
     page.keyboard.press("+")
     assert all(np.abs(pixels(page, pane) - old).max() > 20 for pane, old in zip(PANES, before, strict=True))
     assert set(asked) == {"sample"}
-    compare_with_server(page)
+    compare_with_server()
 
     page.fill("#slab", "10")
     expect(page.locator("#device")).to_contain_text("Drawn by the server")
 
 
-def test_an_atlas_that_is_too_small_for_a_plane_is_used_in_turns(page, serve, tmp_path):
+def test_an_atlas_that_is_too_small_for_a_plane_is_used_in_turns(page, compare_with_server, serve, tmp_path):
     def shrink(route):
         recipe = route.fetch().json()
         assert recipe["bricks"]["most"] >= 27
@@ -148,10 +165,10 @@ def test_an_atlas_that_is_too_small_for_a_plane_is_used_in_turns(page, serve, tm
 
     page.route("**/recipe?*", shrink)
     page.goto(serve(write_nifti(tmp_path / "scan.nii", rough(SIZE), OBLIQUE)))
-    compare_with_server(page)
+    compare_with_server()
 
 
-def test_a_whole_ct_fits_the_default_limits(page, serve, tmp_path):
+def test_a_whole_ct_fits_the_default_limits(page, compare_with_server, serve, tmp_path):
     size = [512, 512, 300]
     values = np.asfortranarray(np.tile(rough([512, 512, 20]), 15))
     values[:, :, 280:] += 50
@@ -159,7 +176,7 @@ def test_a_whole_ct_fits_the_default_limits(page, serve, tmp_path):
     volume = page.request.get(f"{address}v1/volumes").json()[0]["id"]
     # Near the last voxel, and close up, since SwiftShader takes long over the bricks of a whole plane.
     page.goto(f"{address}#volume={volume}&solo=true&point=240,240,140&oblique=12,240,240,140")
-    compare_with_server(page, ["oblique"])
+    compare_with_server(["oblique"])
 
 
 @pytest.mark.parametrize("fault", ["lost", "invalid", "refused"])

@@ -65,9 +65,12 @@ def choose(page, list_id, name):
 
 
 def colors(page, pane, layer):
-    """The red, green, blue and opacity of a canvas."""
     settle(page)
-    url = page.locator(f"#{pane} .{layer}").evaluate("(canvas) => canvas.toDataURL()")
+    return decoded(page.locator(f"#{pane} .{layer}").evaluate("(canvas) => canvas.toDataURL()"))
+
+
+def decoded(url):
+    """The red, green, blue and opacity of each pixel."""
     return np.asarray(PIL.Image.open(io.BytesIO(base64.b64decode(url.split(",")[1]))).convert("RGBA")).astype(int)
 
 
