@@ -78,9 +78,22 @@ def to_engine(array: Array) -> Array:
     return np.array(array, dtype, order="C")
 
 
+def kernel_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which the exact kernel of `osculate.ndimage` holds real values of `dtype`."""
+    if dtype.kind == "f" and dtype.itemsize != 4:
+        return _TYPES["f32" if dtype.itemsize < 4 else "f64"]
+    return native(dtype)
+
+
 def floats(values: ArrayLike, name: str) -> Array:
     """The values as a C-order array of float64."""
     return np.require(as_array(values, name), np.float64, ["C", "A"])
+
+
+def arranged(array: Array, axes: str, wanted: str) -> Array:
+    """A view with the `wanted` letters for axes. Those that the array's `axes` lack have one value."""
+    missing = "".join(letter for letter in wanted if letter not in axes)
+    return array[(..., *[np.newaxis] * len(missing))].transpose([(axes + missing).index(each) for each in wanted])
 
 
 def store(values: Array, out: Array) -> None:

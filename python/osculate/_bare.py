@@ -6,15 +6,47 @@ from typing import Any
 import numpy as np
 
 from . import _native
+from ._arrays import warn
+from ._convert import MOST_COLOURS
+
+# An array looks like a colour picture if its last axis has one of these lengths, and the two before it are this many
+# times as long.
+_COLOUR_COUNTS = (3, 4)
+_SLENDER = 4
 
 
 def letters(shape: Sequence[int], axes: str | None, scale: Any, size: Any) -> str:
     """The letters of the axes. Of four, the one that is not in space is the first, unless only the last is kept."""
-    if axes is None and len(shape) == 4:
-        given, same = (scale, [1] * 4) if size is None else (size, shape)
-        if np.shape(given) == (4,) and given[0] != same[0] and given[3] == same[3]:
+    if axes is None:
+        given, same = (scale, [1] * len(shape)) if size is None else (size, shape)
+        keeps_last = hasattr(given, "__len__") and np.shape(given) == (len(shape),) and given[-1] == same[-1]
+        if len(shape) == 4 and keeps_last and given[0] != same[0]:
             return "zyxc"
+        if len(shape) == 5 or not keeps_last:
+            doubt_default_axes(shape)
     return _native.axis_letters(shape, axes)
+
+
+def doubt_default_axes(shape: Sequence[int]) -> None:
+    """Warns if the axes that an array has by default are probably not its own."""
+    if len(shape) == 5 and shape[-1] > MOST_COLOURS:
+        reading = f'"tzyxc", with {shape[-1]} channels'
+        advice = 'if it is a batch with its channels first, give axes="tczyx"'
+    elif len(shape) in (3, 4) and shape[-1] in _COLOUR_COUNTS and min(shape[-3:-1]) >= _SLENDER * shape[-1]:
+        reading = f'"{"tzyx"[-len(shape) :]}", only {shape[-1]} voxels wide'
+        advice = f'if its last axis holds colours or channels, give axes="{"zyxc"[-len(shape) :]}"'
+    else:
+        return
+    warn([f"without axes, the array of shape {tuple(shape)} is read as {reading}; {advice}"])
+
+
+def letters_of_result(axes: str, found: str) -> str:
+    """The input's letters in their order, with z only if the result has been `found` to have it."""
+    if "z" in axes:
+        return axes if "z" in found else axes.replace("z", "")
+    if "z" not in found:
+        return axes
+    return axes.replace("y", "yz" if axes.index("x") < axes.index("y") else "zy")
 
 
 def in_space(options: Mapping[str, Any], axes: str, shape: Sequence[int]) -> dict[str, Any]:

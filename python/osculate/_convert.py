@@ -1,15 +1,33 @@
-"""Images to and from nibabel and SimpleITK. Neither is imported until it is needed."""
+"""Images to and from other libraries, none of which is imported until it is needed.
 
-from collections.abc import Mapping
+Each `from_…` gives an array, the letters of its `axes`, and the fields of a `_native.Layout`.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
 
-from ._arrays import Array, native
+from ._arrays import Array, arranged, native
 
-_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MILLIMETRES = {"meter": 1e3, "micron": 1e-3}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
+
+# NIfTI's intent codes of label maps, and the form code of coordinates that line up with some other image.
+_LABEL_INTENTS = (1002, 1003)
+_ALIGNED = 2
+
+# Where nothing else tells, a first or last axis of up to this length is taken for a picture's channels.
+MOST_COLOURS = 4
+
+_KINDS = {
+    "SimpleITK.Image": "simpleitk",
+    "SimpleITK.Transform": "simpleitk transform",
+    "nibabel.SpatialImage": "nibabel",
+    "monai.MetaTensor": "monai",
+    "torchio.Image": "torchio",
+}
 
 
 class Placed(Protocol):
@@ -27,65 +45,125 @@ class Placed(Protocol):
     def time_step(self) -> float | None: ...
 
 
+def kind_of(thing: object) -> str | None:
+    """What something of another library is. Its classes' names tell, so that nothing is imported."""
+    names = (f"{each.__module__.partition('.')[0]}.{each.__name__}" for each in type(thing).__mro__)
+    return next((_KINDS[name] for name in names if name in _KINDS), None)
+
+
+def affine_of_rows(matrix: Any) -> Array:
+    """The 4 × 4 form of a homogeneous matrix on any number of axes, of which the first three are in space."""
+    given = np.asarray(matrix, np.float64)
+    space = slice(min(given.shape[1] - 1, 3))
+    affine = np.eye(4)
+    affine[space, space] = given[space, space]
+    affine[space, 3] = given[space, -1]
+    return affine
+
+
+def nibabel_world(header: Any) -> Array:
+    """The matrix from the coordinates of a nibabel image to LPS millimetres."""
+    unit = _MILLIMETRES.get(header.get_xyzt_units()[0], 1.0) if hasattr(header, "get_xyzt_units") else 1.0
+    return RAS @ np.diag([unit, unit, unit, 1.0])
+
+
+def nibabel_place(image: Any) -> dict[str, Any]:
+    header = image.header
+    affine = nibabel_world(header) @ (header.get_best_affine() if image.affine is None else image.affine)
+    codes = [int(header["qform_code"]), int(header["sform_code"])] if hasattr(header, "get_sform") else None
+    return {"affine": affine, "form_codes": codes}
+
+
 def from_nibabel(image: Any) -> dict[str, Any]:
-    """The arguments of `Image`."""
-    array, header = np.asarray(image.dataobj), image.header
-    length, time = header.get_xyzt_units() if hasattr(header, "get_xyzt_units") else ("mm", "unknown")
-    affine = _RAS @ (header.get_best_affine() if image.affine is None else image.affine)
-    affine[:3] *= _MILLIMETRES.get(length, 1.0)
-    axes, colours = "xyztc"[: array.ndim], array.dtype.names or ()
+    header = image.header
+    array = np.asarray(image.dataobj)
+    axes = "xyztc"[: array.ndim]
+    colours = array.dtype.names or ()
     if colours:
-        array, axes = np.stack([array[name] for name in colours], axis=-1), axes + "c"
+        array = np.stack([array[name] for name in colours], axis=-1)
+        axes += "c"
     elif array.ndim == 5 and array.shape[3] == 1:
         # NIfTI keeps vectors on its fifth axis, whether or not there is time.
-        array, axes = array[:, :, :, 0], "xyzc"
-    time_step = float(header.get_zooms()[3]) * _SECONDS[time] if "t" in axes and time in _SECONDS else None
-    return {"array": array, "affine": affine, "axes": axes, "alpha": len(colours) == 4, "time_step": time_step}
+        array = array[:, :, :, 0]
+        axes = "xyzc"
+    time = header.get_xyzt_units()[1] if hasattr(header, "get_xyzt_units") else None
+    return nibabel_place(image) | {
+        "array": array,
+        "axes": axes,
+        "alpha": len(colours) == 4,
+        "time_step": float(header.get_zooms()[3]) * _SECONDS[time] if "t" in axes and time in _SECONDS else None,
+        "labels": hasattr(header, "get_intent") and int(header["intent_code"]) in _LABEL_INTENTS,
+    }
 
 
-def to_nibabel(image: Placed) -> Any:
+def to_nibabel(image: Placed, form_codes: Sequence[int] | None) -> Any:
     import nibabel
 
-    array, axes = _plain_array(image, "nibabel"), image.axes
-    wanted = "xyztc"[: 1 + max("xyztc".index(letter) for letter in axes)]
-    missing = "".join(letter for letter in wanted if letter not in axes)
-    array = array.reshape(array.shape + (1,) * len(missing)).transpose([(axes + missing).index(a) for a in wanted])
-    result = nibabel.Nifti1Image(array, _RAS @ image.affine, dtype=array.dtype)
-    timed = "t" in axes and image.time_step is not None
-    result.header.set_xyzt_units("mm", "sec" if timed else None)
-    if timed:
+    array = nibabel_array(image, image.axes)
+    affine = RAS @ image.affine
+    result = nibabel.Nifti1Image(array, affine, dtype=array.dtype)
+    if form_codes is not None:
+        set_forms(result.header, affine, affine, form_codes)
+    is_timed = "t" in image.axes and image.time_step is not None
+    result.header.set_xyzt_units("mm", "sec" if is_timed else None)
+    if is_timed:
         result.header["pixdim"][4] = image.time_step
-    if "c" in axes:
+    if "c" in image.axes:
         result.header.set_intent("vector")
     return result
 
 
-def from_simpleitk(image: Any) -> dict[str, Any]:
-    """The arguments of `Image`."""
+def nibabel_array(image: Placed, axes: str) -> Array:
+    """The image's array in NIfTI's order, up to the last of `axes`."""
+    last = max(map("xyztc".index, axes))
+    return arranged(plain_array(image, "nibabel"), image.axes, "xyztc"[: last + 1])
+
+
+def set_forms(header: Any, qform: Array, sform: Array, codes: Sequence[int]) -> None:
+    """Gives a NIfTI header its two forms. A qform cannot hold a shear, and then leaves its code to the sform."""
+    directions = qform[:3, :3] / np.linalg.norm(qform[:3, :3], axis=0)
+    is_sheared = not np.allclose(directions.T @ directions, np.eye(3), atol=1e-5)
+    qform_code, sform_code = codes
+    if sform_code == 0 and (is_sheared or qform_code == 0):
+        sform_code = qform_code or _ALIGNED
+    header.set_qform(qform, 0 if is_sheared else qform_code)
+    header.set_sform(sform, sform_code)
+
+
+def simpleitk_place(image: Any) -> dict[str, Any]:
+    count = image.GetDimension()
+    steps = np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()
+    return {"affine": affine_of_rows(np.column_stack([steps, image.GetOrigin()]))}
+
+
+def from_simpleitk(image: Any, copies: bool = True) -> dict[str, Any]:
+    """Unless it `copies`, the array is only good while the image lives."""
     import SimpleITK
 
     count = image.GetDimension()
     if count > 4:
         raise ValueError(f"the SimpleITK image has {count} dimensions, and only 2 to 4 can be converted")
-    space = slice(min(count, 3))
-    steps = np.reshape(image.GetDirection(), (count, count)) * image.GetSpacing()
-    affine = np.eye(4)
-    affine[space, space], affine[space, 3] = steps[space, space], image.GetOrigin()[space]
-    array = SimpleITK.GetArrayFromImage(image)
+    array = SimpleITK.GetArrayFromImage(image) if copies else SimpleITK.GetArrayViewFromImage(image)
     axes = "tzyx"[-count:] + "c" * (array.ndim - count)
-    return {"array": array, "affine": affine, "axes": axes, "time_step": image.GetSpacing()[3] if count == 4 else None}
+    time_step = image.GetSpacing()[3] if count == 4 else None
+    return simpleitk_place(image) | {"array": array, "axes": axes, "time_step": time_step}
 
 
 def to_simpleitk(image: Placed) -> Any:
     import SimpleITK
 
-    array, axes, affine = _plain_array(image, "SimpleITK"), image.axes, image.affine
+    array = plain_array(image, "SimpleITK")
+    axes = image.axes
+    affine = image.affine
     if "z" not in axes and ("t" in axes or affine[2, [0, 1, 3]].any()):
-        array, axes = np.expand_dims(array, axes.index("y")), axes.replace("y", "zy")
+        array = np.expand_dims(array, axes.index("y"))
+        axes = axes.replace("y", "zy")
     count = len(axes.rstrip("c"))
     space = slice(min(count, 3))
-    steps, origin = np.eye(count) * (image.time_step or 1.0), np.zeros(count)
-    steps[space, space], origin[space] = affine[space, space], affine[space, 3]
+    steps = np.eye(count) * (image.time_step or 1.0)
+    steps[space, space] = affine[space, space]
+    origin = np.zeros(count)
+    origin[space] = affine[space, 3]
     spacing = np.linalg.norm(steps, axis=0)
     result = SimpleITK.GetImageFromArray(array, isVector="c" in axes)
     result.SetSpacing(spacing.tolist())
@@ -94,9 +172,59 @@ def to_simpleitk(image: Placed) -> Any:
     return result
 
 
-def _plain_array(image: Placed, library: str) -> Array:
-    """The image's array in a type that both libraries have."""
+def monai_world(tensor: Any) -> Array:
+    """The matrix from the coordinates of a MetaTensor to LPS millimetres."""
+    return np.eye(4) if tensor.meta.get("space") == "LPS" else RAS
+
+
+def monai_place(tensor: Any) -> dict[str, Any]:
+    if tensor.is_batch or tensor.affine.ndim != 2 or tensor.ndim > 4:
+        raise ValueError("the MetaTensor is a batch, whose images each have an affine; use monai.data.decollate_batch")
+    if tensor.pending_operations:
+        raise ValueError("the MetaTensor has pending operations; first use monai.transforms.ApplyPending")
+    return {"affine": monai_world(tensor) @ affine_of_rows(tensor.affine.cpu())}
+
+
+def monai_axes(tensor: Any) -> str:
+    """MONAI's transforms have channels first, but its readers give a file's axes as they are."""
+    shape = tuple(tensor.shape)
+    as_read = tuple(np.ravel(tensor.meta.get("spatial_shape", ())).tolist())
+    if len(shape) == 2 or shape == as_read:
+        return "xyz"[: len(shape)]
+    if shape[:-1] == as_read and shape[1:] != as_read and tensor.meta.get("original_channel_dim") == -1:
+        return "xyz"[: len(as_read)] + "c"
+    is_picture = len(tensor.affine) == 3 or len(as_read) == 2 or shape[0] <= MOST_COLOURS
+    return "cxyz" if len(shape) == 4 else "cxy" if is_picture else "xyz"
+
+
+def from_monai(tensor: Any, axes: str | None = None) -> dict[str, Any]:
+    return monai_place(tensor) | {"array": _tensor_values(tensor.as_tensor()), "axes": axes or monai_axes(tensor)}
+
+
+def torchio_place(image: Any) -> dict[str, Any]:
+    return {"affine": RAS @ image.affine}
+
+
+def from_torchio(image: Any) -> dict[str, Any]:
+    array = _tensor_values(image.data)
+    return torchio_place(image) | {"array": array, "axes": "cxyz", "labels": image.type == "label"}
+
+
+def _tensor_values(tensor: Any) -> Array:
+    """They are shared, unless they are on a device or of a type that NumPy lacks."""
+    import torch
+
+    tensor = tensor.detach().cpu()
+    return np.asarray((tensor.float() if tensor.dtype == torch.bfloat16 else tensor).numpy())
+
+
+def check_even(image: Placed, library: str) -> None:
     if image.offsets:
         raise ValueError(f"{library} cannot hold unevenly spaced voxels; first resample the image with spacing=")
+
+
+def plain_array(image: Placed, library: str) -> Array:
+    """The image's array in a type that both nibabel and SimpleITK have."""
+    check_even(image, library)
     dtype = native(image.array.dtype)
     return image.array.astype({"bool": "u1", "float16": "f4"}.get(dtype.name, dtype), copy=False)

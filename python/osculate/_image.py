@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _convert, _native
-from ._arrays import Array, as_array, as_dtype, engine_type, to_engine, warn
+from . import _bare, _convert, _native
+from ._arrays import Array, arranged, as_array, as_dtype, engine_type, to_engine, warn
 
 Path = str | os.PathLike[str]
 Numbers = float | Sequence[float] | Array
@@ -45,7 +45,12 @@ class Image:
         alpha: bool = False,
         time_step: float | None = None,
     ) -> None:
+        kind = None if type(array) is np.ndarray else _convert.kind_of(array)
         array = as_array(array)
+        if kind is not None and spacing is None and affine is None:
+            warn([f"the array's affine is ignored here; osculate.Image.from_{kind}() keeps it"])
+        elif axes is None:
+            _bare.doubt_default_axes(array.shape)
         axes = _native.axis_letters(array.shape, axes)
         fields: dict[str, object] = {"spacing": spacing, "affine": affine, "alpha": alpha, "time_step": time_step}
         if offsets:
@@ -53,7 +58,15 @@ class Image:
                 raise ValueError(f"offsets must map some of the image's axes x, y and z to lists, not {offsets!r}")
             fields["offsets"] = [offsets.get(letter) for letter in "xyz"]
         self._layout = _native.Layout(array.shape, axes, fields)
-        self._array = array if axes in ORDER else array.transpose([axes.index(each) for each in self._layout.axes])
+        self._array = array if axes in ORDER else arranged(array, axes, self._layout.axes)
+
+    @classmethod
+    def _described(cls, array: ArrayLike, axes: str, **fields: object) -> Self:
+        """An image with any of the fields that a layout takes."""
+        array = as_array(array)
+        axes = _native.axis_letters(array.shape, axes)
+        layout = _native.Layout(array.shape, axes, fields)
+        return cls._of(array if axes in ORDER else arranged(array, axes, layout.axes), layout)
 
     @classmethod
     def _of(cls, array: Array, layout: _native.Layout) -> Self:
@@ -74,6 +87,16 @@ class Image:
         self._array = array
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """The array's shape: ([t,] [z,] y, x[, c])."""
+        return self._array.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """The array's type."""
+        return self._array.dtype
+
+    @property
     def axes(self) -> str:
         """The letters of the array's axes, such as "zyx"."""
         return self._layout.axes
@@ -84,6 +107,11 @@ class Image:
         affine = np.array(self._layout.affine)
         affine.flags.writeable = False
         return affine
+
+    @property
+    def origin(self) -> tuple[float, ...]:
+        """The centre of the first voxel: (x, y, z) in LPS millimetres."""
+        return tuple(row[3] for row in self._layout.affine[:3])
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -108,20 +136,36 @@ class Image:
     @classmethod
     def from_nibabel(cls, image: Any) -> Self:
         """The values and geometry of a nibabel image, turned from RAS to LPS and from (x, y, z) to (z, y, x)."""
-        return cls(**_convert.from_nibabel(image))
+        return cls._described(**_convert.from_nibabel(image))
 
     def to_nibabel(self) -> Any:
         """A ``nibabel.Nifti1Image`` that shares this image's array."""
-        return _convert.to_nibabel(self)
+        return _convert.to_nibabel(self, self._layout.form_codes)
 
     @classmethod
     def from_simpleitk(cls, image: Any) -> Self:
         """A copy of a SimpleITK image, with its geometry."""
-        return cls(**_convert.from_simpleitk(image))
+        return cls._described(**_convert.from_simpleitk(image))
 
     def to_simpleitk(self) -> Any:
         """A copy as a ``SimpleITK.Image``. A 2-D image that does not lie in the plane z = 0 becomes one 3-D slice."""
         return _convert.to_simpleitk(self)
+
+    @classmethod
+    def from_monai(cls, tensor: Any) -> Self:
+        """The values and geometry of a MONAI ``MetaTensor``. A lone channel is dropped."""
+        return cls._of_tensor(**_convert.from_monai(tensor))
+
+    @classmethod
+    def from_torchio(cls, image: Any) -> Self:
+        """The values and geometry of a TorchIO image. A lone channel is dropped."""
+        return cls._of_tensor(**_convert.from_torchio(image))
+
+    @classmethod
+    def _of_tensor(cls, array: Array, axes: str, **fields: object) -> Self:
+        if axes[0] == "c" and len(array) == 1:
+            return cls._described(array[0], axes[1:], **fields)
+        return cls._described(array, axes, **fields)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.asarray(self._array, dtype) if copy is None else np.array(self._array, dtype, copy=copy)

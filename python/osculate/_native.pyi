@@ -1,10 +1,22 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Self, TypeAlias, final
+from typing import Any, Self, TypeAlias, TypedDict, final
 
 from numpy.typing import NDArray
 
-__all__ = ["Hermite", "Layout", "Spline", "__version__", "axis_letters", "halo", "read", "repair", "write"]
+__all__ = [
+    "Hermite",
+    "Interpolation",
+    "Layout",
+    "Spline",
+    "__version__",
+    "axis_letters",
+    "halo",
+    "nearest_voxels",
+    "read",
+    "repair",
+    "write",
+]
 __version__: str
 
 _Array: TypeAlias = NDArray[Any]
@@ -13,6 +25,12 @@ _Allocate: TypeAlias = Callable[[list[int], str], _Array]
 _Path: TypeAlias = str | os.PathLike[str]
 # Memory with an `__array_interface__`.
 _Owned: TypeAlias = Any
+
+class _Planned(TypedDict):
+    layout: Layout
+    to_input: list[list[float]] | None
+    is_aligned: bool
+    warnings: list[str]
 
 @final
 class Layout:
@@ -32,7 +50,9 @@ class Layout:
     def geometry(self) -> str: ...
     @property
     def time_step(self) -> float | None: ...
-    def resampled(self, fields: _Fields) -> Layout: ...
+    @property
+    def form_codes(self) -> list[int] | None: ...
+    def resampled(self, fields: _Fields) -> _Planned: ...
     def sliced(self, fields: _Fields) -> tuple[Layout, list[str]]: ...
 
 @final
@@ -47,6 +67,20 @@ class Spline:
     def map_coordinates(self, coordinates: _Array, fields: _Fields, allocate: _Allocate) -> list[str]: ...
 
 @final
+class Interpolation:
+    def __new__(
+        cls,
+        input: _Array,
+        orders: Sequence[int],
+        prefilters: bool,
+        mode: str,
+        fill: float,
+        positions: tuple[str, _Array, Sequence[int]],
+    ) -> Self: ...
+    def fill(self, out: _Array, threads: int | None) -> None: ...
+    def round(self, estimates: _Array, start: int, out: _Array, threads: int | None) -> None: ...
+
+@final
 class Hermite:
     def __new__(cls, axes: Sequence[tuple[Sequence[float], Sequence[int], int | None]], data: _Array) -> Self: ...
     def sample(self, points: _Array, orders: Sequence[int]) -> _Owned: ...
@@ -54,6 +88,7 @@ class Hermite:
 
 def axis_letters(shape: Sequence[int], axes: str | None) -> str: ...
 def halo(fields: _Fields, width: float) -> int: ...
+def nearest_voxels(positions: _Array, length: int, mode: str) -> _Owned: ...
 def read(path: _Path, fields: _Fields) -> tuple[_Owned, Layout, list[str]]: ...
 def write(array: _Array, layout: Layout, path: _Path, fields: _Fields) -> list[str]: ...
 def repair(array: _Array, layout: Layout, mask: tuple[_Array, Layout] | None) -> tuple[_Owned, Layout, list[str]]: ...

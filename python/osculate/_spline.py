@@ -1,33 +1,33 @@
-"""Resampling, slicing and sampling."""
+"""Splines, which resample, slice and sample an image."""
 
 import functools
 import operator
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack, overload
+from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from . import _bare, _native
+from . import _native, _targets
 from ._arrays import Array, Output, as_array, as_dtype, floats, native, to_engine, warn
-from ._image import Image, Numbers, Path, Window, as_image, read
+from ._image import Image, Numbers, Path, Window, as_image
 
 Counts = int | Sequence[int] | Array
 Vector = Sequence[float] | Array
-Transform = Image | Path | ArrayLike
 
 
 class ResampleOptions(TypedDict, total=False):
     scale: Numbers | None
     size: Counts | None
     spacing: Numbers | None
-    like: Image | Path | None
+    # These two can be of libraries that are not imported.
+    like: Any
+    transform: Any
     align: str
     orient: str | None
     reorient: str | None
     crop: Sequence[Sequence[int | None]] | None
-    transform: Transform | Sequence[Transform] | None
     antialias: bool
     dtype: DTypeLike | None
     fill: float | None
@@ -37,13 +37,12 @@ class ResampleOptions(TypedDict, total=False):
     out: Array | None
 
 
-class _AllOptions(ResampleOptions, total=False):
-    method: str
-    backend: str
-    edge: str
-    threads: int | None
-    memory: int | str | None
-    axes: str | None
+class _Unnamed(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+# A label map that says what it is takes "label", unless a method is named.
+DEFAULT_METHOD = _Unnamed("hermite3")
 
 
 class Spline:
@@ -72,7 +71,7 @@ class Spline:
     def __init__(
         self,
         image: Image | ArrayLike,
-        method: str = "hermite3",
+        method: str = DEFAULT_METHOD,
         backend: str = "auto",
         memory: int | str | None = None,
         *,
@@ -107,8 +106,12 @@ class Spline:
             supplied.append(((*order, 0)[:3], to_engine(values)))
         samples = to_engine(array)
         self._start = functools.partial(_native.Spline, samples, self._image._layout, derivatives=supplied)
-        self._started = (os.getpid(), None), self._start(self._options)
+        self._started = (os.getpid(), None), self._start(self._engine_options(None))
         self._dtype, self._inputs = native(array.dtype), [samples, *(values for _, values in supplied)]
+
+    def _engine_options(self, frame: int | None) -> dict[str, Any]:
+        method = self._options["method"]
+        return self._options | {"method": None if isinstance(method, _Unnamed) else method, "frame": frame}
 
     def _engine_of(self, frame: int | None) -> _native.Spline:
         """Only the latest is kept, so that `memory` holds."""
@@ -116,7 +119,7 @@ class Spline:
         wanted = (os.getpid(), frame)
         made_for, engine = self._started
         if made_for != wanted:
-            engine = self._start({**self._options, "frame": frame})
+            engine = self._start(self._engine_options(frame))
             self._started = wanted, engine
         return engine
 
@@ -124,21 +127,8 @@ class Spline:
         """The image on another grid. The options are those of `osculate.resample`, for x, y and z."""
         if unknown := options.keys() - ResampleOptions.__optional_keys__:
             raise TypeError(f"Spline.resample() got an unexpected keyword argument {min(unknown)!r}")
-        fields, inputs = dict(options), list(self._inputs)
-        like, transform = options.get("like"), options.get("transform")
-        if like is not None:
-            like = read(like) if isinstance(like, str | os.PathLike) else like
-            fields["like"] = like._layout if isinstance(like, Image) else like
-
-        def for_engine(link: object) -> object:
-            if not isinstance(link, Image):
-                return link
-            inputs.append(to_engine(link._array))
-            return inputs[-1], link._layout
-
-        fields["transform"] = (
-            [*map(for_engine, transform)] if isinstance(transform, list | tuple) else for_engine(transform)
-        )
+        fields = _targets.for_engine(options, self._image._layout)
+        inputs = [*self._inputs, *_targets.arrays_of(fields)]
         return self._make_image(self._engine_of(options.get("frame")).resample, fields, inputs)
 
     def slice(
@@ -253,70 +243,3 @@ def _rows(points: ArrayLike, name: str) -> Array:
     if rows.ndim not in (1, 2):
         raise ValueError(f"{name} must have one row for each point, not the shape {rows.shape}")
     return rows
-
-
-@overload
-def resample(image: Image, **options: Unpack[_AllOptions]) -> Image: ...
-@overload
-def resample(image: Array | Sequence[Any], **options: Unpack[_AllOptions]) -> Array: ...
-def resample(
-    image: Image | ArrayLike,
-    *,
-    method: str = "hermite3",
-    backend: str = "auto",
-    edge: str = "mirror",
-    threads: int | None = None,
-    memory: int | str | None = None,
-    axes: str | None = None,
-    **options: Unpack[ResampleOptions],
-) -> Image | Array:
-    """An image on another grid. Of `scale`, `size`, `spacing` and `like`, only `size` and `spacing` go together.
-
-    For an `Image`, numbers are for x, y and z, and the result is an `Image`. For a bare array they follow its own
-    axes, as in NumPy, and the result is an array. One number stands for all axes in space.
-
-    Args:
-        image: An image or a bare array.
-        scale: Factors on the number of voxels.
-        size: Numbers of voxels. With `spacing`, the image is padded or cut round its centre to have them.
-        spacing: Exact spacings in millimetres, on an orthogonal grid that is centred on the image and covers it.
-        like: An image, or its file, whose grid to sample on.
-        align: What `scale` and `size` keep in place: the outer "faces" (the default) or the outer voxels' "centers".
-        orient: Turns the axes to the patient's, such as "RAS". An oblique image is interpolated.
-        reorient: Only swaps and flips the axes, to come as near to the patient's as that can.
-        crop: A (start, stop) of input indexes for each axis. None is the image's own end. An index below zero or past
-            the image lies outside it, and pads it with `fill`.
-        transform: Maps output points to input points in LPS millimetres, as in ITK. A 4 × 4 matrix, an `Image` of
-            displacements, or a file from ITK or ANTs; "inverse:FILE" inverts an affine one, and "fsl:FILE" is FLIRT's
-            matrix for `like`. A point goes through a list of them in its order, as in ANTs.
-        antialias: Filters along each axis that gets coarser. On by default.
-        dtype: The result's type; the image's by default. Integers are rounded and saturated.
-        fill: The value outside the image; its minimum by default.
-        clamp: Keeps values within the image's range.
-        window: (level, width) or a preset such as "lung", for an 8-bit picture.
-        frame: Only this time point, counted from 0.
-        out: An array of the result's shape and type to write into.
-        method: As for `Spline`. Use "label" for label maps.
-        backend: "auto", "gpu", "cpu" or "reference".
-        edge: How the image is continued to its faces: "mirror" or "extrapolate".
-        threads: All cores by default.
-        memory: Working memory, in bytes or as "512M". 128 MiB by default.
-        axes: What a bare array's axes are, as for `Image`. A colour picture needs "yxc".
-    """
-    if isinstance(image, Image):
-        if axes is not None:
-            raise ValueError("axes is for bare arrays; an Image knows its own")
-        return Spline(image, method, backend, memory, edge=edge, threads=threads).resample(**options)
-    array, out = as_array(image), options.get("out")
-    axes = _bare.letters(array.shape, axes, options.get("scale"), options.get("size"))
-    wrapped = Image(array, axes=axes)
-    options.update(_bare.in_space(options, axes, array.shape))  # type: ignore[typeddict-item]
-    is_reordered = axes != wrapped.axes
-    if options.get("frame") is not None:
-        axes = axes.replace("t", "")
-    if is_reordered and isinstance(out, np.ndarray):
-        options["out"] = Image(out, axes=axes).array
-    result = Spline(wrapped, method, backend, memory, edge=edge, threads=threads).resample(**options)
-    if out is not None:
-        return out
-    return result.array.transpose([result.axes.index(letter) for letter in axes]) if is_reordered else result.array

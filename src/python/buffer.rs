@@ -19,13 +19,7 @@ impl FromPyObject<'_, '_> for Array {
 
     fn extract(object: Borrowed<'_, '_, PyAny>) -> PyResult<Self> {
         let buffer = PyUntypedBuffer::get(&object)?;
-        let native = if cfg!(target_endian = "little") { b'<' } else { b'>' };
-        let code = match *buffer.format().to_bytes() {
-            [code] | [b'@' | b'=', code] => code,
-            [order, code] if order == native => code,
-            _ => 0,
-        };
-        let dtype = match (code, buffer.item_size()) {
+        let dtype = match (type_code(&buffer), buffer.item_size()) {
             (b'B', 1) => DType::U8,
             (b'b', 1) => DType::I8,
             (b'H', 2) => DType::U16,
@@ -41,6 +35,16 @@ impl FromPyObject<'_, '_> for Array {
             return Err(PyValueError::new_err("the array must be contiguous and aligned"));
         }
         Ok(Self { buffer, dtype })
+    }
+}
+
+/// The letter of a buffer's type in Python's `struct` module, or 0 unless that is one number in the machine's byte order.
+pub(super) fn type_code(buffer: &PyUntypedBuffer) -> u8 {
+    let native = if cfg!(target_endian = "little") { b'<' } else { b'>' };
+    match *buffer.format().to_bytes() {
+        [code] | [b'@' | b'=', code] => code,
+        [order, code] if order == native => code,
+        _ => 0,
     }
 }
 

@@ -22,13 +22,9 @@ pub(super) struct Fields<'py>(Bound<'py, PyDict>);
 enum Mapping<'py> {
     File(PathBuf),
     Field(Array, Bound<'py, Layout>),
+    /// Its coefficients and its degree.
+    Bspline(Array, Bound<'py, Layout>, usize),
     Matrix([[f64; 4]; 4]),
-}
-
-#[derive(FromPyObject)]
-enum Chain<'py> {
-    One(Mapping<'py>),
-    Many(Vec<Mapping<'py>>),
 }
 
 #[derive(FromPyObject)]
@@ -114,14 +110,11 @@ impl<'py> Fields<'py> {
 
     fn transform(&self, name: &str) -> PyResult<Option<Transform>> {
         let wanted = "a 4 × 4 matrix, an Image of displacements, a file, or a list of those";
-        let mappings = match self.get(name, wanted)? {
-            None => return Ok(None),
-            Some(Chain::One(mapping)) => vec![mapping],
-            Some(Chain::Many(mappings)) => mappings,
-        };
+        let Some(mappings) = self.get::<Vec<Mapping>>(name, wanted)? else { return Ok(None) };
         let chain = mappings.into_iter().map(|mapping| match mapping {
             Mapping::File(path) => self.0.py().detach(|| crate::format::read_transform(path)),
             Mapping::Field(array, layout) => Transform::displacement(layout.get().image(array)?),
+            Mapping::Bspline(array, layout, degree) => Transform::bspline(layout.get().image(array)?, degree),
             Mapping::Matrix(matrix) => Transform::affine(matrix),
         });
         Ok(Some(chain.collect::<Result<_, _>>()?))

@@ -3,8 +3,8 @@
 use super::fields::Fields;
 use crate::base::{Error, Result};
 use crate::format;
-use crate::image::{Geometry, Grid, Image, Metadata, Samples, Space};
-use crate::plan::{plan_resample, plan_slice};
+use crate::image::{Geometry, Grid, Image, Metadata, Quantity, Samples, Space};
+use crate::plan::{Affine, Map, plan_resample, plan_slice};
 use crate::spline::Method;
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple};
@@ -15,6 +15,16 @@ pub(super) struct Layout {
     channels: usize,
     frames: usize,
     metadata: Metadata,
+}
+
+#[derive(IntoPyObject)]
+struct Planned {
+    layout: Layout,
+    /// The rows of the map from the output's indexes to the input's, if that is affine.
+    to_input: Option<[[f64; 4]; 3]>,
+    /// Whether each of the output's axes runs along one of the input's.
+    is_aligned: bool,
+    warnings: Vec<String>,
 }
 
 /// The letter of each axis of an array, checked.
@@ -39,7 +49,8 @@ impl Layout {
     }
 }
 
-/// Applies the options `affine`, `spacing` and `offsets`, and the `geometry` of a grid whose place is unknown.
+/// Applies the options `affine`, `spacing` and `offsets`, NIfTI's `form_codes`, and the `geometry` of a grid whose
+/// place is unknown.
 fn place(mut grid: Grid, fields: &Fields) -> PyResult<Grid> {
     if let Some(affine) = fields.get("affine", "a 4 × 4 matrix")? {
         grid = grid.with_affine(affine)?;
@@ -57,6 +68,9 @@ fn place(mut grid: Grid, fields: &Fields) -> PyResult<Grid> {
         if let Some(offsets) = offsets {
             grid = grid.with_offsets(axis, offsets)?;
         }
+    }
+    if let Some(codes) = fields.get("form_codes", "two whole numbers")? {
+        grid = grid.with_space(Space { form_codes: Some(codes), ..Space::default() });
     }
     Ok(match fields.word("geometry")? {
         Some(Geometry::None) => grid.with_unknown_place(Geometry::None),
@@ -98,6 +112,9 @@ impl Layout {
         }
         if let Some(saved) = fields.get("nifti", "a saved header")? {
             space = format::saved_nifti::restore_numbers(&mut metadata, saved, channels.unwrap_or(1));
+        }
+        if fields.flag("labels", false)? {
+            metadata.description.quantity = Quantity::Labels;
         }
         if let Some(saved) = fields.get("dicom", "a saved header")? {
             format::saved_dicom::restore(&mut metadata, saved)?;
@@ -165,12 +182,29 @@ impl Layout {
         self.metadata.time_step
     }
 
-    /// The layout that `resample` would give, with no samples read or made.
-    fn resampled(&self, fields: Fields) -> PyResult<Self> {
-        Ok(self.on(plan_resample(&self.grid, &fields.request()?, Method::Nearest, &|_| Ok(()))?.grid))
+    #[getter]
+    fn form_codes(&self) -> Option<[u16; 2]> {
+        self.grid.space().form_codes
     }
 
-    /// The same for `slice`, with its warnings.
+    /// What `resample` would do, with no samples read or made.
+    fn resampled(&self, fields: Fields) -> PyResult<Planned> {
+        let placed = plan_resample(&self.grid, &fields.request()?, Method::Nearest, &|_| Ok(()))?;
+        let to_input = match placed.plan.map {
+            Map::Affine(Affine { origin, steps: [x, y, z, _] }) => {
+                Some([0, 1, 2].map(|axis| [x[axis], y[axis], z[axis], origin[axis]]))
+            }
+            _ => None,
+        };
+        Ok(Planned {
+            layout: self.on(placed.grid),
+            to_input,
+            is_aligned: placed.plan.aligned.is_some(),
+            warnings: placed.warnings,
+        })
+    }
+
+    /// The layout that `slice` would give, with its warnings.
     fn sliced(&self, fields: Fields) -> PyResult<(Self, Vec<String>)> {
         let placed = plan_slice(&self.grid, &fields.request()?, Method::Nearest, &|_| Ok(()))?;
         Ok((self.on(placed.grid), placed.warnings))

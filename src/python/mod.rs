@@ -7,6 +7,7 @@ mod files;
 mod hermite;
 mod layout;
 mod ndimage;
+mod signals;
 mod spline;
 
 use crate::base::{Error, ErrorKind};
@@ -18,11 +19,13 @@ fn _native(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("__version__", env!("CARGO_PKG_VERSION"))?;
     module.add_class::<hermite::Hermite>()?;
     module.add_class::<layout::Layout>()?;
+    module.add_class::<ndimage::Interpolation>()?;
     module.add_class::<spline::Spline>()?;
     module.add_function(wrap_pyfunction!(files::read, module)?)?;
     module.add_function(wrap_pyfunction!(files::repair, module)?)?;
     module.add_function(wrap_pyfunction!(files::write, module)?)?;
     module.add_function(wrap_pyfunction!(layout::axis_letters, module)?)?;
+    module.add_function(wrap_pyfunction!(ndimage::nearest_voxels, module)?)?;
     module.add_function(wrap_pyfunction!(spline::halo, module)?)
 }
 

@@ -3,17 +3,13 @@
 use super::buffer::{Array, numpy_code};
 use super::fields::Fields;
 use super::layout::Layout;
-use super::ndimage;
+use super::ndimage::engine;
+use super::signals::interruptible;
 use crate::front::{Job, Options, Request};
 use crate::image::{Image, with_dtype};
 use crate::options::Frame;
 use crate::plan::{Resample, Sample, Slice};
 use pyo3::prelude::*;
-use std::ops::ControlFlow;
-use std::time::{Duration, Instant};
-
-/// How often a job looks for Ctrl-C. Each look waits for the GIL, which a busy thread keeps for 5 ms.
-const SIGNAL_INTERVAL: Duration = Duration::from_millis(100);
 
 #[pyclass(frozen, module = "osculate._native")]
 pub(super) struct Spline(crate::front::Spline);
@@ -45,7 +41,7 @@ impl Spline {
     }
 
     fn affine_transform(&self, fields: Fields, allocate: &Bound<'_, PyAny>) -> PyResult<Vec<String>> {
-        Ok(run(&ndimage::affine_job(&self.0, &fields)?, allocate)?.1)
+        Ok(run(&engine::affine_job(&self.0, &fields)?, allocate)?.1)
     }
 
     fn map_coordinates(
@@ -54,7 +50,7 @@ impl Spline {
         fields: Fields,
         allocate: &Bound<'_, PyAny>,
     ) -> PyResult<Vec<String>> {
-        let request = ndimage::sample_request(allocate.py(), &self.0, coordinates, &fields)?;
+        let request = engine::sample_request(allocate.py(), &self.0, coordinates, &fields)?;
         self.values(&request, allocate)
     }
 }
@@ -78,21 +74,11 @@ impl Spline {
 fn run<T>(job: &Job<T>, allocate: &Bound<'_, PyAny>) -> PyResult<(Array, Vec<String>)> {
     let mut out: Array = allocate.call1((job.shape(), numpy_code(job.dtype())))?.extract()?;
     let bytes = out.output(job.dtype(), job.shape())?;
-    let (mut looked, mut signal) = (Instant::now(), None);
-    let progress = |_| {
-        if looked.elapsed() >= SIGNAL_INTERVAL && signal.is_none() {
-            signal = Python::try_attach(|py| py.check_signals().err()).flatten();
-            looked = Instant::now();
-        }
-        if signal.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    };
-    let result = allocate
-        .py()
-        .detach(|| with_dtype!(job.dtype(), S => job.run_into::<S>(bytemuck::cast_slice_mut(bytes), progress)));
-    if let Some(signal) = signal {
-        return Err(signal);
-    }
-    let fallback = result?.fallback.map(|reason| format!("{reason}; the job was run again on the CPU"));
+    let report = interruptible(
+        allocate.py(),
+        |proceed| with_dtype!(job.dtype(), S => job.run_into::<S>(bytemuck::cast_slice_mut(bytes), |_| proceed())),
+    )?;
+    let fallback = report.fallback.map(|reason| format!("{reason}; the job was run again on the CPU"));
     Ok((out, job.warnings().iter().cloned().chain(fallback).collect()))
 }
 

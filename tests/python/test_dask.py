@@ -71,6 +71,63 @@ def test_options_types_and_layouts(shape, dtype, options):
     compare(noise(shape, dtype), [2 if n == 3 else 16 for n in shape], **options)
 
 
+def turn(angles=(0.2, -0.1, 0.3)):
+    """About the middle of the test volumes."""
+    matrix = oblique((1, 1, 1), (0, 0, 0), angles)
+    middle = oblique()[:3] @ [25, 22, 20, 1]
+    matrix[:3, 3] = middle - matrix[:3, :3] @ middle
+    return matrix
+
+
+FIXED = osculate.Image(np.empty((40, 33, 37), "u1"), affine=oblique((1.3, 1.2, 1.9), (-14, 33, 248), (0.2, -0.1, 0.35)))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"spacing": (1.3, 0.7, 1)},
+        {"spacing": 3.1, "method": "label"},
+        {"scale": (2, 1, 0.5)},
+        {"size": (70, 30, 50), "spacing": 1.2},
+        {"like": FIXED},
+        {"like": (FIXED.shape, FIXED.affine), "method": "bspline3", "antialias": False},
+        {"like": FIXED.to_simpleitk(), "transform": [turn(), turn((0, 0.3, 0))], "method": "linear"},
+        {"like": osculate.Image(np.empty((50, 60)), affine=turn() @ oblique(origin=(-5, 25, 280)))},
+        {"transform": turn(), "method": "nearest"},
+        {"transform": turn(), "spacing": 2.5, "method": "label"},
+        {"transform": turn(), "spacing": 2, "method": "reduced:3"},
+        {"transform": turn(), "spacing": 5.5},
+        {"transform": np.diag([1, 1, 1, 1.0])[[1, 0, 2, 3]] @ turn(), "like": FIXED, "fill": np.nan},
+    ],
+)
+@pytest.mark.filterwarnings("ignore:the output grid misses")
+def test_grids_and_transforms_are_those_in_memory(options):
+    data = noise((41, 45, 51)) // (40 if options.get("method") == "label" else 0.01) / 100
+    options = {"fill": -7} | options
+    array = da.from_array(data, (9, 25, 14))
+    lazy, affine = osculate.dask.resample(array, affine=oblique(), chunks=17, return_affine=True, **options)
+    wanted = osculate.resample(osculate.Image(data, affine=oblique()), **options)
+    assert np.array_equal(affine, wanted.affine)
+    assert_matches(lazy.compute(), wanted.array, data)
+
+
+def test_a_bare_array_takes_a_spacing_and_a_transform():
+    compare(noise((2, 40, 50)), 16, spacing=(0.7, 1.6), axes="cyx")
+    compare(noise((40, 50)), 16, transform=[[0.8, 0.6, -9], [-0.6, 0.8, 20]], fill=0)
+    compare(noise((40, 50)), 16, transform=[[0.8, 0.6, 3], [0, 0, 20.3]], fill=0)
+
+
+def test_a_turned_chunk_reads_only_those_under_it():
+    array, seen = recorded(noise((160, 160, 160)), 16)
+    turned = oblique((1, 1, 1), (80, -30, 0), (0, 0, np.pi / 4))
+    lazy = osculate.dask.resample(array, transform=turned, method="linear", chunks=(8, 8, 160))
+    lazy.blocks[0, 9, 0].compute()
+    # A diagonal strip, whose box has 64 chunks.
+    assert 8 <= len(seen) <= 30
+    seen.clear()
+    assert not osculate.dask.resample(array, transform=turned, chunks=16).blocks[0, 9, 0].compute().any() and not seen
+
+
 def test_every_backend(backend):
     compare(noise((50, 60)), 20, scale=1.6, backend=backend)
 
@@ -157,6 +214,8 @@ def test_wrong_requests_fail_before_any_task():
     for options, named in [
         ({}, "scale"),
         ({"scale": -1}, "scale"),
+        ({"transform": np.zeros((30, 30, 30, 3))}, "affine"),
+        ({"spacing": 2, "fill": np.nan, "dtype": "u1"}, "NaN"),
         ({"scale": 2, "method": "cubic"}, "cubic"),
         ({"scale": 2, "method": "triangle"}, "2-D"),
         ({"scale": 2, "method": "histospline", "align": "centers"}, "centers"),

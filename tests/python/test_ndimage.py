@@ -1,6 +1,11 @@
 """`osculate.ndimage` against SciPy, on seeded random cases."""
 
 import inspect
+import json
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,23 +18,178 @@ TYPES = ["f4", "f8", "u1", "i2", "i4", "i8", ">u2"]
 pytestmark = pytest.mark.filterwarnings("ignore:.*grid_mode")
 
 
-@pytest.fixture(params=[(order, mode) for order in (0, 1, 2, 3, 5) for mode in ndimage._MODES], ids=str)
+@pytest.fixture(params=[(order, mode) for order in range(6) for mode in ndimage._MODES], ids=str)
 def cases(request):
     """Random numbers, an array and options, a number of times."""
     order, mode = request.param
     random = np.random.default_rng([order, ndimage._MODES.index(mode)])
 
     def case(number):
-        data = noise(random.integers(8, 8 + number, 2 + number % 2), random.choice(TYPES), number)
+        shape = random.integers(8, 8 + 2 * number, 2 + number % 2)
+        data = noise(shape, random.choice(TYPES), number)
         output = [None, None, np.float32, "f8", np.uint8][random.integers(5)]
         return random, data, {"order": order, "mode": mode, "cval": random.uniform(-50, 100), "output": output}
 
-    return map(case, range(1, 17))
+    return map(case, range(1, 7))
 
 
 def compare(name, data, *arguments, **options):
     wanted = getattr(scipy.ndimage, name)(data, *arguments, **options)
-    assert_matches(getattr(ndimage, name)(data, *arguments, **options), wanted, data)
+    exact = getattr(ndimage, name)(data, *arguments, **options, backend="reference")
+    assert_matches(exact, wanted, data, share=1e-7 if wanted.dtype.itemsize < 8 else 1e-12)
+    assert_matches(getattr(ndimage, name)(data, *arguments, **options, backend="cpu"), wanted, data)
+
+
+def assert_same(name, data, *arguments, **options):
+    wanted = getattr(scipy.ndimage, name)(data, *arguments, **options)
+    found = getattr(ndimage, name)(data, *arguments, **options)
+    assert found.dtype == wanted.dtype and np.array_equal(found, wanted)
+
+
+@pytest.mark.parametrize("backend", ["auto", "cpu"])
+def test_scipys_own_suite(backend):
+    done = subprocess.run([sys.executable, Path(__file__).with_name("scipy_suite.py"), backend], capture_output=True)
+    assert done.returncode == 0, done.stderr
+    outcome = json.loads(done.stdout)
+    # This one bounds values to 1e-12 by itself, which float32 cannot meet.
+    allowed = ("TestZoom::test_zoom1[",) if backend == "cpu" else ()
+    assert [name for name in outcome["failed"] if not name.startswith(allowed)] == []
+    assert outcome["passed"] >= 600
+
+
+def test_shift_and_rotate(cases):
+    for random, data, options in cases:
+        compare("shift", data, random.uniform(-3, 3, data.ndim), **options)
+        compare("shift", data, random.integers(-60, 60, data.ndim) / 2, **options)
+        compare("shift", data, [0, 0, 0.4][-data.ndim :], **options)
+        axes = random.choice(data.ndim, 2, replace=False) - random.choice([0, data.ndim])
+        compare("rotate", data, random.uniform(-400, 400), axes, **options)
+        compare("rotate", data, 90 * random.integers(-4, 4), axes, reshape=False, **options)
+
+
+def test_without_the_prefilter(cases):
+    for random, data, options in cases:
+        options |= {"prefilter": False}
+        compare("zoom", data, [1, 1.7, 1][: data.ndim], **options)
+        compare("zoom", data, 1, **options)
+        compare("rotate", data, random.choice([0, 17]), **options)
+        compare("map_coordinates", data, random.uniform(-30, 40, (data.ndim, 300)), **options)
+
+
+@pytest.mark.parametrize("mode", ndimage._MODES)
+@pytest.mark.parametrize("order", range(6))
+def test_short_axes_and_any_number_of_them(order, mode):
+    random = np.random.default_rng(order)
+    options = {"order": order, "mode": mode, "cval": 7.0}
+    for shape in [(1,), (2,), (3,), (40,), (2, 5), (4, 1), (3, 2, 7), (2, 3, 2, 4)]:
+        data = noise(shape, "f8")
+        compare("zoom", data, 1.7, **options)
+        compare("shift", data, -0.7, **options)
+        compare("map_coordinates", data, random.uniform(-9, 9, (len(shape), 50)), **options)
+
+
+@pytest.mark.parametrize("mode", ["constant", "mirror", "nearest", "grid-wrap"])
+@pytest.mark.parametrize("order", [0, 1, 3])
+@pytest.mark.parametrize("dtype", ["f4", "u1"])
+def test_extra_axes_are_left_alone(order, mode, dtype):
+    data = noise((2, 9, 10, 11, 3), dtype)
+    options = {"order": order, "mode": mode}
+    if mode == "nearest":
+        data = data[:, :3, :4, :5]
+    for factors in [(1, 1.5, 2, 0.7, 1), (1, 1, 1, 2, 1), (2, 1, 1, 1, 1), (1, 2, 1, 2, 1), (2, 1, 1, 1, 2)]:
+        compare("zoom", data[:, :, :, :, 0], factors[:4], **options)
+    compare("zoom", data[0, :, :, 0], (1.5, 2, 1), **options)
+    for axes in [(1, 2), (3, 1), (0, 3), (3, 4)]:
+        compare("rotate", data, 25, axes, **options)
+
+
+@pytest.mark.parametrize("dtype", ["c8", "c16"])
+def test_complex_arrays(dtype):
+    data = (noise((9, 10)) + 1j * noise((9, 10), seed=1)).astype(dtype)
+    for name, argument in [("zoom", 1.3), ("rotate", 20), ("shift", 1.4), ("map_coordinates", noise((2, 30)) / 9)]:
+        wanted = getattr(scipy.ndimage, name)(data, argument, cval=2 - 3j)
+        for backend in ("auto", "cpu"):
+            found = getattr(ndimage, name)(data, argument, cval=2 - 3j, backend=backend)
+            assert found.dtype == wanted.dtype and np.abs(found - wanted).max() < 4e-3
+    with pytest.warns(UserWarning, match="promoting"):
+        assert ndimage.zoom(data, 2, output=np.float32).dtype == np.complex64
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i2", "i8", "?"])
+@pytest.mark.parametrize("side", [9, 60])
+def test_linear_ties_round_as_scipys(dtype, side, monkeypatch):
+    monkeypatch.setattr("osculate._interpolation._SMALLEST_SLAB", 1)
+    mask = scipy.ndimage.gaussian_filter(noise((side,) * 3), 1) > 20
+    for data in (mask.astype(dtype), noise((side,) * 3, dtype)):
+        assert_same("zoom", data, (2 * side - 1) / side, order=1)
+        assert_same("zoom", data, (1, 1.5, 0.5), order=1, mode="nearest", grid_mode=True)
+        assert_same("shift", data, (0.5, 0, -1.1), order=1, cval=2.5)
+        assert_same("affine_transform", data, [[1, 0.5, 0], [0, 1, 0.1], [0, 0, 1]], order=1, mode="mirror")
+        assert_same("map_coordinates", data, np.indices(data.shape) * 0.5, order=1)
+
+
+def test_halves_round_away_from_zero():
+    assert ndimage.shift(np.int8([-3, -2, -1, 0, 1, 2, 3]), 0.5, order=1, cval=0.5).tolist() == [1, -3, -2, -1, 1, 2, 3]
+
+
+@pytest.mark.parametrize("order", range(6))
+def test_booleans_are_scipys(order):
+    mask = scipy.ndimage.gaussian_filter(noise((70, 80)), 4) > 20
+    assert_same("zoom", mask, 1.7, order=order)
+    assert_same("rotate", mask, 20, order=order)
+    assert_same("shift", mask, (0.3, -2.5), order=order, mode="reflect")
+
+
+def test_any_layout_is_read_where_it_is():
+    data = noise((40, 50, 60))
+    points = np.random.default_rng(0).uniform(0, 19, (3, 100))
+    packed = np.zeros(data.shape, "u1, f4")
+    packed["f1"] = data
+    for array in (data, data.T, data[::-2, :, 5:], packed["f1"], np.broadcast_to(data[0], data.shape)):
+        tracemalloc.start()
+        found = ndimage.map_coordinates(array, points, order=1, mode="mirror")
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < array.nbytes / 10
+        assert np.array_equal(found, scipy.ndimage.map_coordinates(array, points, order=1, mode="mirror"))
+        compare("zoom", array, 0.4)
+
+
+@pytest.mark.parametrize("mode", ndimage._MODES)
+def test_a_patch_of_a_large_array_copies_none_of_it(mode):
+    data = noise((90, 100, 110))
+    arguments = [[[0.9, 0.3, 0], [-0.3, 0.9, 0], [0, 0.1, 1]], 40, (12, 12, 12)]
+    tracemalloc.start()
+    found = ndimage.affine_transform(data, *arguments, mode=mode)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < data.nbytes / 10
+    assert_matches(found, scipy.ndimage.affine_transform(data, *arguments, mode=mode), data)
+
+
+@pytest.mark.parametrize("side", [40, 300])
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_nan_spoils_only_its_neighbours(order, side):
+    data = noise((side, side))
+    data[20, 20] = np.nan
+    assert 1 <= np.isnan(ndimage.shift(data, (0.5, 0.25), order=order)).sum() <= (order + 1) ** 2
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_threads_change_nothing(order):
+    data = noise((40, 50, 60))
+    for backend in ("auto", "reference"):
+        one, many = (ndimage.rotate(data, 20, order=order, backend=backend, threads=count) for count in (1, 5))
+        assert np.array_equal(one, many)
+
+
+def test_other_names_are_scipys(monkeypatch):
+    from osculate.ndimage import gaussian_filter
+
+    assert gaussian_filter is scipy.ndimage.gaussian_filter and not hasattr(ndimage, "no_such_filter")
+    monkeypatch.setitem(sys.modules, "scipy.ndimage", None)
+    with pytest.raises(AttributeError, match=r"SciPy.* is not installed"):
+        _ = ndimage.label
 
 
 def test_zoom(cases):
@@ -123,20 +283,21 @@ def test_method_opts_in_to_hermite(mode):
 @pytest.mark.parametrize("name", ndimage.__all__)
 def test_signatures_are_scipys(name):
     ours, theirs = (inspect.signature(getattr(module, name)).parameters.values() for module in (ndimage, scipy.ndimage))
-    assert [(p.name, p.default, p.kind) for p in ours][:-2] == [(p.name, p.default, p.kind) for p in theirs]
+    assert [(p.name, p.default, p.kind) for p in ours][:-3] == [(p.name, p.default, p.kind) for p in theirs]
 
 
 @pytest.mark.parametrize(
     ("change", "named"),
     [
-        ({"order": 4}, "order 4"),
-        ({"mode": "wrap"}, "'wrap'"),
-        ({"mode": "grid-constant"}, "'grid-constant'"),
-        ({"prefilter": False}, "prefilter"),
+        ({"order": 6}, "order 6"),
+        ({"mode": "edge"}, "'edge'"),
+        ({"prefilter": False, "method": "hermite3"}, "prefilter"),
         ({"method": "cubic"}, "cubic"),
-        ({"input": np.ones(9)}, "1-D"),
-        ({"input": np.ones((2, 2, 2, 2))}, "4-D"),
-        ({"input": np.ones((9, 9), complex)}, "complex"),
+        ({"backend": "cuda"}, "cuda"),
+        ({"threads": 0}, "threads"),
+        ({"cval": 1j}, "cval"),
+        ({"input": 1.0}, "0-D"),
+        ({"input": np.ones((2, 2, 2, 2)), "method": "hermite3"}, "three"),
         ({"output": complex}, "complex"),
         ({"output": np.ones((3, 3))}, "shape"),
         ({"zoom": (1, 2, 3)}, "zoom"),

@@ -212,7 +212,7 @@ def test_hermite_interpolant_with_a_window():
         (ValueError, "complex", lambda: osculate.Image(np.ones((2, 2), complex))),
         (ValueError, "masked", lambda: osculate.Image(np.ma.masked_equal(np.eye(2), 1))),
         (ValueError, "from_simpleitk", lambda: osculate.Spline(IMAGE.to_simpleitk())),
-        (ValueError, "from_nibabel", lambda: osculate.resample(IMAGE.to_nibabel(), scale=2)),
+        (ValueError, "from_nibabel", lambda: osculate.Spline(IMAGE.to_nibabel())),
         (ValueError, "opens a file", lambda: osculate.resample("scan.nii", scale=2)),
         (ValueError, "empty", lambda: osculate.Image(np.ones((0, 2)))),
         (ValueError, "two to five axes", lambda: osculate.Image(np.ones(2))),

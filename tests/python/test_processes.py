@@ -110,7 +110,9 @@ def test_a_forked_child_of_a_gpu_user_uses_the_cpu_and_exits(gpu):
 
 def test_numpy_is_all_that_is_imported():
     script = """
-        osculate.ndimage.zoom(data, 0.5)
-        print(*{"scipy", "dask", "nibabel", "SimpleITK"} & set(sys.modules))
+        osculate.ndimage.rotate(data, 30)
+        osculate.resample(data, like=osculate.Image(data), transform=[])
+        osculate.nnunet.resample
+        print(*{"scipy", "dask", "nibabel", "SimpleITK", "torch"} & set(sys.modules))
     """
     assert run(script) == []
