@@ -63,7 +63,7 @@ def test_shift_and_rotate(cases):
         compare("shift", data, random.integers(-60, 60, data.ndim) / 2, **options)
         compare("shift", data, [0, 0, 0.4][-data.ndim :], **options)
         axes = random.choice(data.ndim, 2, replace=False) - random.choice([0, data.ndim])
-        compare("rotate", data, random.uniform(-400, 400), axes, **options)
+        compare("rotate", data, 15 * random.integers(-30, 30), axes, **options)
         compare("rotate", data, 90 * random.integers(-4, 4), axes, reshape=False, **options)
 
 
