@@ -1,7 +1,7 @@
 """The tasks that gather a box of a Dask array from its chunks."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 import dask.array as da
@@ -17,6 +17,9 @@ from ._image import Image
 from ._spline import Spline
 
 Box = tuple[slice, ...]
+
+# Along one axis: a chunk's number, and the part of the array that is taken from it.
+_Cut = tuple[int, slice]
 
 
 def _cut(chunk: Any, box: Box) -> Array:
@@ -74,26 +77,34 @@ class Source:
         return first, last
 
     def under(
-        self, output: Box, axes: str, to_input: Array, first: Array, last: Array, halo: Array | int
+        self, output: Box, axes: str, to_input: Array, first: Array, last: Array, halos: Array
     ) -> tuple[Box, Task]:
         """The box that bears on the outputs from `first` to `last`, and the task that gives it.
 
         An oblique tile crosses only some of the chunks in its box, and the others are not read.
         """
         low, high = _span(to_input, first, last)
-        wanted = self._box(output, low - halo, high + halo, axes)
+        wanted = self._box(output, low - halos, high + halos, axes)
+        cuts = [self._cuts_along(axis, side) for axis, side in enumerate(wanted)]
+        is_near = np.ones([len(along) for along in cuts], bool)
         to_output = np.linalg.inv(to_input) if np.linalg.det(to_input) else None
-
-        def is_near(piece: Box) -> bool:
-            start, end = self.corners(piece)
-            if (end + halo < low).any() or (start - halo > high).any():
-                return False
-            if to_output is None:
-                return True
-            least, most = _span(to_output, start - halo, end + halo)
-            return bool((most >= first).all() and (least <= last).all())
-
-        return wanted, self._gather(wanted, is_near)
+        # The least and the greatest output coordinates that each piece bears on, summed axis by axis.
+        reach = np.zeros((2, *is_near.shape, 3))
+        for axis, space in self.space():
+            shape = [-1 if other == axis else 1 for other in range(is_near.ndim)]
+            starts = np.reshape([place.start for _, place in cuts[axis]], shape) - halos[space]
+            ends = np.reshape([place.stop - 1 for _, place in cuts[axis]], shape) + halos[space]
+            is_near &= (ends >= low[space]) & (starts <= high[space])
+            if to_output is not None:
+                reach += np.sort(np.multiply.outer([starts, ends], to_output[:3, space]), axis=0)
+        if to_output is not None:
+            reach += to_output[:3, 3]
+            if "z" not in self.axes:
+                # A picture is a slab one voxel thick.
+                reach[0] -= np.abs(to_output[:3, 2])
+                reach[1] += np.abs(to_output[:3, 2])
+            is_near &= ((reach[1] >= first) & (reach[0] <= last)).all(axis=-1)
+        return wanted, self._gather(wanted, itertools.compress(itertools.product(*cuts), is_near.flat))
 
     def _box(self, output: Box, low: Array, high: Array, axes: str) -> Box:
         """The box from `low` to `high` with the time points and channels of `output`, or the nearest in the array."""
@@ -104,21 +115,23 @@ class Source:
             sides["xyz"[space]] = slice(start, int(min(max(np.ceil(high[space]) + 1, start + 2), length)))
         return tuple(sides[letter] for letter in self.axes)
 
-    def _gather(self, box: Box, is_needed: Callable[[Box], bool]) -> Task:
-        """The task that gives a box of the array, with zeros in place of the pieces that are not needed."""
-        ends = (
-            stops.searchsorted([side.start, side.stop - 1], "right")
-            for stops, side in zip(self.stops, box, strict=True)
-        )
-        places, pieces = [], []
-        for index in itertools.product(*(range(first, last + 1) for first, last in ends)):
+    def _cuts_along(self, axis: int, side: slice) -> list[_Cut]:
+        first, last = self.stops[axis].searchsorted([side.start, side.stop - 1], "right")
+        chunks = enumerate(self.sides[axis][first : last + 1], int(first))
+        cuts = ((index, slice(max(chunk.start, side.start), min(chunk.stop, side.stop))) for index, chunk in chunks)
+        return [(index, place) for index, place in cuts if place.start < place.stop]
+
+    def _gather(self, box: Box, needed: Iterable[Sequence[_Cut]]) -> Task:
+        """The task that gives a box of the array, with zeros in place of the pieces that are not `needed`."""
+        places = []
+        pieces = []
+        for cuts in needed:
+            index, place = zip(*cuts, strict=True)
             chunk = tuple(sides[at] for sides, at in zip(self.sides, index, strict=True))
-            place = tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(chunk, box, strict=True))
-            if all(side.start < side.stop for side in place) and is_needed(place):
-                key = (f"cut-{self.array.name}", *(end for side in place for end in (side.start, side.stop)))
-                self.cuts[key] = Task(key, _cut, TaskRef((self.array.name, *index)), _relative(place, chunk))
-                places.append(place)
-                pieces.append(TaskRef(key))
+            key = (f"cut-{self.array.name}", *(end for side in place for end in (side.start, side.stop)))
+            self.cuts[key] = Task(key, _cut, TaskRef((self.array.name, *index)), _relative(place, chunk))
+            places.append(place)
+            pieces.append(TaskRef(key))
         return Task(None, _join, box, native(self.array.dtype), places, List(*pieces))
 
     def build(

@@ -221,7 +221,7 @@ def slice(
 
     def task(key: Any, box: Box) -> Task:
         first, last = source.corners(box, target.axes)
-        wanted, block = source.under(box, target.axes, to_voxels, first - depth, last + depth, halo)
+        wanted, block = source.under(box, target.axes, to_voxels, first - depth, last + depth, np.full(3, halo))
         moved = np.array(source.layout.affine)
         moved[:3, 3] += moved[:3, :3] @ source.corners(wanted)[0]
         width, height, planes = (int(length) for length in last - first + 1)

@@ -120,12 +120,18 @@ def test_a_bare_array_takes_a_spacing_and_a_transform():
 def test_a_turned_chunk_reads_only_those_under_it():
     array, seen = recorded(noise((160, 160, 160)), 16)
     turned = oblique((1, 1, 1), (80, -30, 0), (0, 0, np.pi / 4))
-    lazy = osculate.dask.resample(array, transform=turned, method="linear", chunks=(8, 8, 160))
-    lazy.blocks[0, 9, 0].compute()
+    lazy = osculate.dask.resample(array, transform=turned, method="linear", chunks=((8, 152), (72, 8, 80), 160))
+    lazy.blocks[0, 1, 0].compute()
     # A diagonal strip, whose box has 64 chunks.
     assert 8 <= len(seen) <= 30
     seen.clear()
-    assert not osculate.dask.resample(array, transform=turned, chunks=16).blocks[0, 9, 0].compute().any() and not seen
+    assert (
+        not osculate.dask.resample(array, transform=turned, chunks=(160, (144, 16), (16, 144)))
+        .blocks[0, 1, 0]
+        .compute()
+        .any()
+        and not seen
+    )
 
 
 def test_every_backend(backend):
