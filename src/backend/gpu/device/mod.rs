@@ -3,10 +3,12 @@
 mod adapter;
 mod ledger;
 mod pipelines;
+mod spare;
 
 pub(crate) use adapter::AdapterKind;
 pub(super) use ledger::{Holding, Kept, Lease};
 pub(super) use pipelines::Resource;
+pub(super) use spare::Spare;
 
 use super::workspace::Workspace;
 use crate::base::parallel::lock;
@@ -47,6 +49,7 @@ pub(crate) struct Device {
     pub(super) ledger: Ledger,
     /// The buffers of finished jobs, for the next.
     pub(super) idle: Mutex<Vec<Workspace>>,
+    pub(super) spare: Spare,
     pipelines: Pipelines,
     process: u32,
     /// Why the device is no longer trusted.
@@ -130,6 +133,7 @@ impl Device {
             // Most devices share the host's memory.
             ledger: Ledger::new(limit.min(MOST_HELD.min(memory::total() / 4) as usize)),
             idle: Mutex::default(),
+            spare: Spare::default(),
             pipelines: Pipelines::default(),
             process: std::process::id(),
             failure,
@@ -183,6 +187,7 @@ impl Device {
     pub(super) fn free_what_is_idle(self: &Arc<Self>) -> Result<()> {
         lock(&self.idle).clear();
         self.ledger.evict(Holding::Samples, || true);
+        self.spare.clear();
         // wgpu frees it once the work that uses it is done.
         self.wait(self.submit(self.device.create_command_encoder(&Default::default()).finish())?)
     }

@@ -5,7 +5,7 @@ use super::tables::Tables;
 use super::texture::{Arrangement, Texture};
 use crate::backend::Task;
 use crate::backend::gpu::commands::Commands;
-use crate::backend::gpu::device::{Holding, Lease, Resource};
+use crate::backend::gpu::device::{Holding, Lease, Resource, Spare};
 use crate::backend::gpu::params::Bricks;
 use crate::backend::gpu::room::Room;
 use crate::backend::gpu::shaders::Slot;
@@ -21,6 +21,7 @@ pub(in crate::backend::gpu) struct Atlas {
     /// It grows by rows of bricks, since a device clears all that it is asked for.
     texture: Texture,
     lease: Lease,
+    spare: Spare,
     /// For each page, its origin in the texture. Entries of evicted bricks stay, since no dispatch reads them.
     pages: Buffer,
     /// For each page, its place in the texture.
@@ -55,6 +56,7 @@ impl Atlas {
         }
         Ok(Self {
             lease: commands.device.ledger.lease(arrangement.bytes(fewest), Holding::Bricks),
+            spare: commands.device.spare.clone(),
             texture: Texture::new(arrangement, fewest, None, commands)?,
             pages: commands.allocate(pages * size_of::<u32>(), BufferUsages::STORAGE | BufferUsages::COPY_DST)?,
             builder: Builder::new(task, tables, room, commands)?,
@@ -138,5 +140,11 @@ impl Atlas {
             (Slot::Pages, Resource::table(&self.pages)),
             (Slot::Atlas, Resource::ReadAtlas(&self.texture.view)),
         ]
+    }
+}
+
+impl Drop for Atlas {
+    fn drop(&mut self) {
+        self.spare.offer(&self.texture.texture, self.bytes());
     }
 }

@@ -76,7 +76,7 @@ impl Arrangement {
 
 pub(super) struct Texture {
     arrangement: Arrangement,
-    texture: wgpu::Texture,
+    pub texture: wgpu::Texture,
     pub view: wgpu::TextureView,
     /// In bricks.
     pub capacity: usize,
@@ -107,7 +107,10 @@ impl Texture {
             view_formats: &[],
             texture_binding_view_dimension: None,
         };
-        let texture = commands.allocate_texture(arrangement.bytes(bricks), &descriptor)?;
+        let texture = match commands.device.spare.take(&descriptor) {
+            Some(spare) => spare,
+            None => commands.allocate_texture(arrangement.bytes(bricks), &descriptor)?,
+        };
         if let Some(Self { texture: old, .. }) = old {
             commands.encoder().copy_texture_to_texture(old.as_image_copy(), texture.as_image_copy(), old.size());
         }

@@ -1,11 +1,11 @@
 //! What jobs ask of the device.
 
-use super::{gpu, on_device, own_device, rotation, run, scan, stack, warp};
+use super::{gpu, on_device, own_device, reference, rotation, run, scan, stack, warp};
 use crate::backend::Counts;
 use crate::backend::gpu::Building;
 use crate::backend::gpu::commands::SUBMISSION_TURNS;
 use crate::backend::gpu::params::{Bricks, Encoder, Scatter};
-use crate::fields::{assert_close, noise, noise_on, uneven, values};
+use crate::fields::{assert_close, noise, noise_on, tolerance, uneven, values};
 use crate::front::Spline;
 use crate::image::{DType, Grid, Image, Metadata, Samples, Window};
 use crate::plan::{Plane, Resample, Slice};
@@ -82,6 +82,21 @@ fn later_jobs_on_a_resident_volume_upload_no_samples() {
     for counts in later.map(|job| job.unwrap().1.counts) {
         assert!(counts.uploaded < bytes(&image) / 20, "{counts:?}");
     }
+}
+
+#[test]
+fn the_next_of_a_batch_takes_over_the_atlas() {
+    let Some(device) = own_device(usize::MAX) else { return };
+    let images = [1, 2, 3].map(|seed| noise(&[40, 40, 40], seed));
+    let request = rotation(images[0].grid());
+    let job = |image: &Image| run(&on_device(&device, image, gpu()), &request).unwrap();
+    job(&images[0]);
+    let (found, taken_over) = job(&images[1]);
+    let wanted = values(&reference(&images[1]).resample(&request).unwrap());
+    assert_close(found.samples(), &wanted, tolerance(&images[1], DType::F32), "over another volume's bricks");
+
+    device.spare.clear();
+    assert_eq!(job(&images[2]).1.counts.buffers, taken_over.counts.buffers + 1);
 }
 
 #[test]
