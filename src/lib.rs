@@ -16,6 +16,9 @@
 //! Positions are LPS millimetres, as in DICOM and ITK. Sizes, spacings and indexes are in the order x, y, z, and a
 //! voxel's centre is at its integer index. [`math`] has the interpolation theory itself, on plain numbers.
 //!
+//! A program that holds its data already has [`read_bytes`], [`write_bytes`] and [`Samples::shared`]. A registration is a
+//! [`Transform`], or a chain of them.
+//!
 //! The default features, `cli` and `service`, are only for the `osculate` command. A library needs neither: depend on
 //! this crate with `default-features = false`.
 
@@ -42,8 +45,8 @@ pub use backend::{Backend, Report};
 pub use base::{Error, ErrorKind, Result};
 #[cfg(feature = "cli")]
 pub use cli::run_command;
-pub use format::{Info, ReadOptions, WriteOptions, read, read_points, read_transform, read_with, write, write_with};
-pub use format::{Series, list_series};
+pub use format::{Info, ReadOptions, Series, WriteOptions, list_series, read_points, read_transform};
+pub use format::{read, read_bytes, read_with, write, write_bytes, write_with};
 pub use front::{Job, Options, Request, Spline, Values, repair};
 pub use image::{DType, Geometry, Grid, Image, Points, Samples, Scalar, Transform, Window};
 pub use plan::{Align, Combine, Extent, Orientation, Plane, Resample, Sample, Slice};

@@ -41,11 +41,12 @@ pub(crate) use spatial::values::{check_values_path, write_values};
 
 use crate::base::{Error, Result, parallel};
 use crate::image::Image;
+use bytes::input::Input;
 use bytes::stream::Stream;
 use bytes::{atomic, zip};
 use images::entry::{Start, Writer};
 use images::{collection, nifti, table};
-use std::fs::File;
+use reading::IN_MEMORY;
 use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 
@@ -62,16 +63,42 @@ pub fn read_with(path: impl AsRef<Path>, options: &ReadOptions) -> Result<Image>
 /// Also gives the canonical path of every file that was opened, so that no output need replace one.
 pub(crate) fn read_tracked(path: &Path, options: &ReadOptions) -> Result<(Image, Vec<PathBuf>)> {
     let reading = Reading::new(options);
-    let image = read_any(path, &reading).map_err(|error| error.context(format!("cannot read {}", path.display())))?;
+    let image =
+        read_and_warn(path, &reading).map_err(|error| error.context(format!("cannot read {}", path.display())))?;
+    Ok((image, reading.into_files()))
+}
+
+/// Reads the bytes of an image file, or of a zip. A `Vec` is not copied first.
+///
+/// No file is opened for them, so a header whose data is in another file is refused. Only a zip that holds no DICOM
+/// touches the disk: it is unpacked into a temporary folder.
+///
+/// ```
+/// use osculate::{Grid, Image, ReadOptions, WriteOptions, read_bytes, write_bytes};
+///
+/// let image = Image::new(Grid::new(&[2, 2])?, vec![1i16, 2, 3, 4])?;
+/// let file = write_bytes(&image, "nii.gz", &WriteOptions::default())?;
+/// let back = read_bytes(file, &ReadOptions::default())?;
+/// assert_eq!(back.samples().as_slice(), Some(&[1i16, 2, 3, 4][..]));
+/// # Ok::<(), osculate::Error>(())
+/// ```
+pub fn read_bytes(bytes: impl Into<Vec<u8>>, options: &ReadOptions) -> Result<Image> {
+    let reading = Reading::of_bytes(bytes.into(), options);
+    read_and_warn(Path::new(IN_MEMORY), &reading).map_err(|error| error.context("cannot read the bytes"))
+}
+
+/// The image, with all warnings about it.
+fn read_and_warn(path: &Path, reading: &Reading) -> Result<Image> {
+    let image = read_any(path, reading)?;
     if image.metadata().slice_step_assumed && image.grid().size()[2] > 1 {
         let step = image.grid().spacing()[2] as f32;
         reading.warn(format!("the pixels have a size but the slices no spacing; {step} mm stands in for it"));
     }
-    Ok((reading.attach_warnings(image), reading.into_files()))
+    Ok(reading.attach_warnings(image))
 }
 
 fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
-    if path.is_dir() {
+    if reading.is_folder(path) {
         return collection::read(path, reading);
     }
     let mut file = reading.open(path)?;
@@ -87,7 +114,7 @@ fn read_any(path: &Path, reading: &Reading) -> Result<Image> {
     }
 }
 
-fn why_unknown(start: &Start, file: File) -> Error {
+fn why_unknown(start: &Start, file: Input) -> Error {
     /// More than any format needs to be recognised by.
     const ENOUGH: u64 = 1 << 10;
     if start.bytes.is_empty() {
@@ -131,7 +158,12 @@ fn write_files(image: &Image, path: &Path, format: Format, options: &WriteOption
     }
 }
 
-/// The bytes of the file that [`write_with`] would write, for formats that are one file.
+/// The bytes of the file that [`write_with`] would write. `format` is the extension of a format that is one file, such
+/// as `"nii.gz"` or `"png"`.
+pub fn write_bytes(image: &Image, format: &str, options: &WriteOptions) -> Result<Vec<u8>> {
+    encode(image, Format::from_name(format)?, options)
+}
+
 pub(crate) fn encode(image: &Image, format: Format, options: &WriteOptions) -> Result<Vec<u8>> {
     check(format, image.grid(), image.channels(), image.frames(), image.dtype())?;
     let Writer::File(write) = format.entry().writer else {

@@ -1,8 +1,10 @@
 //! What every reader goes through: opening files, and the limits on what they may claim.
 
 use super::ReadOptions;
+use super::bytes::input::Input;
 use crate::base::{Error, Result, memory, parallel};
 use crate::image::Image;
+use bytes::Bytes;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
@@ -10,16 +12,29 @@ use std::sync::Mutex;
 /// The most voxels along an axis, and the most channels and time points.
 pub(crate) const MAX_AXIS: usize = 1 << 20;
 
+/// The path of a file that is in memory.
+pub(super) const IN_MEMORY: &str = "FILE";
+
 /// One call to `read`: its options, and the files opened so far. Threads can share it.
 pub(crate) struct Reading<'a> {
     pub options: &'a ReadOptions,
+    /// With these, there is just the one file [`IN_MEMORY`].
+    bytes: Option<Bytes>,
     files: Mutex<Vec<PathBuf>>,
     warnings: Mutex<Vec<String>>,
 }
 
 impl<'a> Reading<'a> {
     pub fn new(options: &'a ReadOptions) -> Self {
-        Self { options, files: Mutex::default(), warnings: Mutex::default() }
+        Self { options, bytes: None, files: Mutex::default(), warnings: Mutex::default() }
+    }
+
+    pub fn of_bytes(bytes: Vec<u8>, options: &'a ReadOptions) -> Self {
+        Self { bytes: Some(bytes.into()), ..Self::new(options) }
+    }
+
+    pub fn is_folder(&self, path: &Path) -> bool {
+        self.bytes.is_none() && path.is_dir()
     }
 
     pub fn threads(&self) -> usize {
@@ -28,6 +43,9 @@ impl<'a> Reading<'a> {
 
     /// The canonical path of a file or folder, once it is known to be one that may be read.
     pub fn resolve(&self, path: &Path) -> Result<PathBuf> {
+        if self.bytes.is_some() {
+            return if path == Path::new(IN_MEMORY) { Ok(path.into()) } else { Err(no_other_file()) };
+        }
         let Some(folder) = &self.options.confine else { return Ok(path.canonicalize()?) };
         let folder = folder.canonicalize()?;
         // One message for both faults, so that it does not tell which files exist outside the folder.
@@ -36,19 +54,32 @@ impl<'a> Reading<'a> {
     }
 
     /// Opens a regular file and notes that it is an input.
-    pub fn open(&self, path: &Path) -> Result<File> {
+    pub fn open(&self, path: &Path) -> Result<Input> {
         let real = self.resolve(path)?;
-        // Opening a pipe could wait for ever, and a device has no length to check a header against.
-        if !real.metadata()?.is_file() {
-            return Err(Error::format("it is not a regular file"));
-        }
-        let file = File::open(&real)?;
+        let file = self.open_resolved(&real)?;
         parallel::lock(&self.files).push(real);
         Ok(file)
     }
 
+    /// As [`open`](Self::open), for a file that may turn out to be no part of the input.
+    pub fn glance(&self, path: &Path) -> Result<Input> {
+        self.open_resolved(&self.resolve(path)?)
+    }
+
+    fn open_resolved(&self, real: &Path) -> Result<Input> {
+        match &self.bytes {
+            Some(bytes) => Ok(bytes.clone().into()),
+            // Opening a pipe could wait for ever, and a device has no length to check a header against.
+            None if !real.metadata()?.is_file() => Err(Error::format("it is not a regular file")),
+            None => Ok(Input::File(File::open(real)?)),
+        }
+    }
+
     /// As [`open`](Self::open), for a file that a header names.
-    pub fn open_data(&self, path: &Path) -> Result<File> {
+    pub fn open_data(&self, path: &Path) -> Result<Input> {
+        if self.bytes.is_some() {
+            return Err(no_other_file());
+        }
         let name = path.file_name().unwrap_or_default();
         self.open(path).map_err(|error| error.context(format!("its data file {name:?}")))
     }
@@ -92,6 +123,10 @@ impl<'a> Reading<'a> {
     pub fn into_files(self) -> Vec<PathBuf> {
         std::mem::take(&mut parallel::lock(&self.files))
     }
+}
+
+fn no_other_file() -> Error {
+    Error::format("it needs another file, which bytes in memory cannot lead to; put them all in a zip")
 }
 
 /// Refuses an empty axis, and one past [`MAX_AXIS`].

@@ -3,6 +3,7 @@
 pub(super) mod atomic;
 mod deflate;
 pub(super) mod gzip;
+pub(super) mod input;
 pub(super) mod stream;
 pub(super) mod text;
 pub(super) mod unfinished;

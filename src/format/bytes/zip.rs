@@ -1,10 +1,10 @@
 //! The files in a zip, as streams. Threads can unpack different files side by side.
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, parallel};
+use crate::format::bytes::input::Input;
 use flate2::CrcReader;
 use flate2::read::DeflateDecoder;
-use rawzip::{CompressionMethod, FileReader, ZipArchive, ZipArchiveEntryWayfinder};
-use std::fs::File;
+use rawzip::{CompressionMethod, FileReader, ReaderAt, ZipArchive, ZipArchiveEntryWayfinder, ZipLocator};
 use std::io::{self, Read};
 
 /// Whether a file that starts with `start` is a zip.
@@ -12,7 +12,7 @@ pub(in crate::format) fn is_zip(start: &[u8]) -> bool {
     start.starts_with(b"PK\x03\x04") || start.starts_with(b"PK\x05\x06")
 }
 
-pub(in crate::format) struct Archive(ZipArchive<FileReader>);
+pub(in crate::format) struct Archive(ZipArchive<Box<dyn ReaderAt + Send + Sync>>);
 
 /// A file in an archive.
 pub(in crate::format) struct Entry {
@@ -28,8 +28,14 @@ pub(in crate::format) struct Entry {
 const RECORD: usize = 4 << 16;
 
 impl Archive {
-    pub fn new(file: File) -> Result<Self> {
-        ZipArchive::from_file(file, &mut vec![0; RECORD]).map(Self).map_err(damaged)
+    pub fn new(file: Input) -> Result<Self> {
+        let length = file.length()?;
+        let reader: Box<dyn ReaderAt + Send + Sync> = match file {
+            Input::File(file) => Box::new(FileReader::from(file)),
+            Input::Memory(cursor) => Box::new(parallel::lock(&cursor).clone()),
+        };
+        let archive = ZipLocator::new().locate_in_reader(reader, &mut vec![0; RECORD], length);
+        archive.map(Self).map_err(|(_, error)| damaged(error))
     }
 
     /// Calls `visit` with each name, and its entry if it is a plain file rather than a folder or a link.

@@ -4,6 +4,7 @@
 //! folder, as plain files under plain names, and read with no way out of that folder.
 
 use crate::base::{Error, Result, memory};
+use crate::format::bytes::input::Input;
 use crate::format::bytes::unfinished::{self, Listed, STAGING_PREFIX};
 use crate::format::bytes::zip::{Archive, Entry, is_zip};
 use crate::format::images::entry::{InFolder, Start};
@@ -65,7 +66,7 @@ impl<'a> Collection<'a> {
     pub fn open(path: &Path, reading: &'a Reading<'a>) -> Result<Self> {
         let root = reading.resolve(path)?;
         let mut this = Self { reading, root, names: Vec::new(), zip: None };
-        if this.root.is_dir() {
+        if reading.is_folder(&this.root) {
             this.list_folder()?;
             return Ok(this);
         }
@@ -119,8 +120,8 @@ impl<'a> Collection<'a> {
         Ok(())
     }
 
-    fn list_zip(&mut self, file: File) -> Result<()> {
-        let length = file.metadata()?.len();
+    fn list_zip(&mut self, file: Input) -> Result<()> {
+        let length = file.length()?;
         let archive = Archive::new(file)?;
         let (mut entries, mut count, mut total) = (Vec::new(), 0, 0u64);
         archive.list(|name, entry| {
@@ -188,8 +189,8 @@ impl<'a> Collection<'a> {
             return archive.read(&entries[file], whole, |reader| load(reader, entries[file].length));
         }
         let path = self.path(file);
-        let mut file = if whole { self.reading.open(&path)? } else { File::open(self.reading.resolve(&path)?)? };
-        let length = file.metadata()?.len();
+        let mut file = if whole { self.reading.open(&path)? } else { self.reading.glance(&path)? };
+        let length = file.length()?;
         load(&mut file, length)
     }
 

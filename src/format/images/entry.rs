@@ -2,12 +2,12 @@
 
 use crate::base::{Error, Result};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::{stream, text};
 use crate::format::images::collection::Collection;
 use crate::format::images::shared::placement::straighten;
 use crate::image::{DType, Fact, Grid, Image, Samples};
 use std::borrow::Cow;
-use std::fs::File;
 use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
@@ -58,7 +58,7 @@ pub(in crate::format) struct Reader {
     /// For messages.
     pub name: &'static str,
     pub recognises: fn(&Start) -> bool,
-    pub read: fn(File, &Path, &Reading) -> Result<Image>,
+    pub read: fn(Input, &Path, &Reading) -> Result<Image>,
     pub in_folder: InFolder,
 }
 

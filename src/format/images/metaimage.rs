@@ -2,6 +2,7 @@
 
 use crate::base::{Error, Result};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::text::quote;
 use crate::format::images::entry::{Entry, InFolder, Reader, Start, Writer};
 use crate::format::images::shared::placement::{axes_to_write, may_be_vectors, place};
@@ -12,7 +13,6 @@ use crate::format::images::shared::text_header::{
 };
 use crate::image::{DType, Description, Fact, Grid, Image, Metadata, Quantity, Vectors};
 use glam::DVec3;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 pub(super) const ATTACHED: Entry = Entry {
@@ -58,7 +58,7 @@ fn keeps(fact: Fact, _: &Image) -> bool {
     matches!(fact, Fact::Labels | Fact::Statistic | Fact::Dose | Fact::VectorAxes)
 }
 
-fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
+fn read(file: Input, path: &Path, reading: &Reading) -> Result<Image> {
     let mut lines = Lines::new(file)?;
     let (fields, files) = read_header(&mut lines, path)?;
     let sizes = fields.sizes("NDims", "DimSize")?;

@@ -3,13 +3,13 @@
 use crate::base::{Error, Result};
 use crate::format::Reading;
 use crate::format::bytes::gzip;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::stream::Stream;
 use crate::format::images::entry::{Contents, Entry, InFolder, Reader, Writer};
 use crate::format::images::shared::placement::{RAS_TO_LPS, place};
 use crate::format::images::shared::stored::{Block, Stored, swap_bytes};
 use crate::image::{DType, Description, Grid, Image, Metadata, Quantity, Samples};
 use glam::DVec3;
-use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
@@ -67,7 +67,7 @@ impl Header {
     }
 }
 
-fn read(file: File, _: &Path, reading: &Reading) -> Result<Image> {
+fn read(file: Input, _: &Path, reading: &Reading) -> Result<Image> {
     let mut stream = Stream::detect(file)?;
     let mut bytes = [0; HEADER_BYTES];
     stream.fill(&mut bytes)?;

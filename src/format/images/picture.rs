@@ -2,6 +2,7 @@
 
 use crate::base::{Error, Result};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::stream::{DEFLATE_RATIO, bytes_left, cut_short};
 use crate::format::images::entry::{Contents, Entry, InFolder, Purpose, Reader, Writer};
 use crate::format::images::shared::placement::straighten;
@@ -10,7 +11,6 @@ use crate::image::{DType, Geometry, Grid, Image, Metadata, Samples, Window};
 use image::codecs::jpeg::{JpegDecoder, JpegEncoder};
 use image::codecs::png::{CompressionType, FilterType, PngDecoder, PngEncoder};
 use image::{ExtendedColorType as Color, ImageDecoder, ImageEncoder, ImageError, Limits};
-use std::fs::File;
 use std::io::{BufReader, BufWriter, Cursor, Read, Write};
 
 pub(super) const PNG: Entry = Entry {
@@ -49,7 +49,7 @@ enum Codec {
 
 const JPEG_QUALITY: u8 = 95;
 
-fn read_png(mut file: File, reading: &Reading) -> Result<Image> {
+fn read_png(mut file: Input, reading: &Reading) -> Result<Image> {
     // A pixel takes at least a bit before it is deflated.
     let most_pixels = bytes_left(&mut file)?.saturating_mul(8 * DEFLATE_RATIO);
     // This bounds the decoder's own buffers, such as those for text and colour profiles, and not the picture.
@@ -58,7 +58,7 @@ fn read_png(mut file: File, reading: &Reading) -> Result<Image> {
     decode(PngDecoder::with_limits(BufReader::new(file), limits).map_err(explain)?, "png", most_pixels, reading)
 }
 
-fn read_jpeg(mut file: File, reading: &Reading) -> Result<Image> {
+fn read_jpeg(mut file: Input, reading: &Reading) -> Result<Image> {
     let mut bytes = Vec::new();
     file.read_to_end(&mut bytes)?;
     // The decoder would paint what is missing grey.

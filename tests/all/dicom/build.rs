@@ -214,9 +214,7 @@ pub fn read_series(slices: impl IntoIterator<Item = Dicom>) -> Result<Image> {
 }
 
 pub fn read_bytes(bytes: &[u8]) -> Result<Image> {
-    let mut file = tempfile::NamedTempFile::new().unwrap();
-    file.write_all(bytes).unwrap();
-    osculate::read(file.path())
+    osculate::read_bytes(bytes, &osculate::ReadOptions::default())
 }
 
 /// A zip whose files are stored or deflated. `claim` gives the size that it states for a file of some true size.

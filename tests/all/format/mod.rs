@@ -3,6 +3,7 @@
 mod corpus;
 mod damaged;
 mod headers;
+mod in_memory;
 mod pictures;
 mod points;
 mod reported;

@@ -3,18 +3,18 @@
 use super::header::*;
 use super::{Kept, intent};
 use crate::base::{Error, Result};
+use crate::format::bytes::input::Input;
 use crate::format::bytes::stream::Stream;
 use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
 use crate::format::images::shared::placement::{distance, may_be_vectors, place, space};
 use crate::format::images::shared::stored::Block;
 use crate::format::{Reading, Rescale, rescale};
 use crate::image::{Acquisition, FourthAxis, Gradients, Grid, Image, Metadata, SliceTiming, Space, Window};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 /// Reads a single file, or a pair by its header. Either may be gzipped.
-pub(in crate::format) fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
+pub(in crate::format) fn read(file: Input, path: &Path, reading: &Reading) -> Result<Image> {
     let mut stream = Stream::detect(file)?;
     let header = Header::read(&mut stream)?.ok_or_else(|| Error::format("it does not hold a NIfTI header"))?;
     let (rank, [x, y, z, frames, components]) = lengths(&header)?;
@@ -151,7 +151,7 @@ fn data(header: &Header, mut own: Stream, bytes: f64, path: &Path, reading: &Rea
     let path = partner(path, "img");
     let file = reading.open_data(&path)?;
     // Samples can start with gzip's magic by chance.
-    let plain = file.metadata()?.len() as f64 == offset + bytes && !has_extension(&path, "gz");
+    let plain = file.length()? as f64 == offset + bytes && !has_extension(&path, "gz");
     let mut stream = if plain { Stream::plain(file)? } else { Stream::detect(file)? };
     stream.skip(offset as u64)?;
     Ok(stream)

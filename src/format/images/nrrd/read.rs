@@ -5,13 +5,13 @@ use super::axes::{Axes, component_axes};
 use super::keys::{self, Keys};
 use crate::base::{Error, Result};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::text::quote;
 use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
 use crate::format::images::shared::placement::may_be_vectors;
 use crate::format::images::shared::stored::Block;
 use crate::format::images::shared::text_header::{Data, Encoding, Fields, Lines, data_files, key, missing};
 use crate::image::{Description, Image, Metadata};
-use std::fs::File;
 use std::path::{Path, PathBuf};
 
 /// The kinds of axis whose samples are the components of a vector in space. The last two say nothing.
@@ -26,7 +26,7 @@ struct Header {
     files: Vec<PathBuf>,
 }
 
-pub(super) fn read(file: File, path: &Path, reading: &Reading) -> Result<Image> {
+pub(super) fn read(file: Input, path: &Path, reading: &Reading) -> Result<Image> {
     let mut lines = Lines::new(file)?;
     let Header { fields, keys, files } = read_header(&mut lines, path)?;
     let axes = Axes::of(&fields)?;

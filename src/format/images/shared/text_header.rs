@@ -2,6 +2,7 @@
 
 use crate::base::{Error, Result, memory};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::stream::{Source, Stream, bytes_left, cut_short, decompressed_length, peek};
 use crate::format::bytes::text;
 use crate::format::images::entry::Detached;
@@ -9,7 +10,6 @@ use crate::format::images::shared::stored::{Block, Stored};
 use crate::format::reading::check_axes;
 use crate::image::{DType, Image, Quantity, Samples, write_samples};
 use std::collections::HashMap;
-use std::fs::File;
 use std::io::{BufRead, BufReader, Cursor, Read, Write};
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -25,7 +25,7 @@ pub(in crate::format) struct Lines {
 }
 
 impl Lines {
-    pub fn new(mut file: File) -> Result<Self> {
+    pub fn new(mut file: Input) -> Result<Self> {
         let recoded = text::utf16_order(&peek(&mut file, 4)?).is_some();
         let source: Box<dyn Source> = if recoded {
             let bytes = peek(&mut file, 2 * MAX_HEADER_BYTES + 1)?;

@@ -5,8 +5,8 @@
 
 use super::page::{Chunk, Decoder, Page, Pixels, UNCOMPRESSED, WHITE_IS_ZERO, explain};
 use crate::base::{Error, Result, parallel};
+use crate::format::bytes::input::Input;
 use crate::format::images::shared::stored::swap_bytes;
-use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::sync::Mutex;
 
@@ -23,7 +23,7 @@ const MAX_OVERHANG_BYTES: usize = 64 << 20;
 
 /// A file that threads take turns to read.
 pub(super) struct SharedFile<'a> {
-    pub file: Mutex<&'a File>,
+    pub file: Mutex<&'a Input>,
     pub length: u64,
 }
 

@@ -1,16 +1,16 @@
 //! A page's directory: the layout of its pixels, and where they are stored.
 
 use crate::base::{Error, Result};
+use crate::format::bytes::input::Input;
 use crate::format::images::shared::stored::Stored;
 use crate::format::reading::check_axes;
 use crate::image::DType;
-use std::fs::File;
 use std::io::{BufReader, Seek};
 use tiff::TiffError;
 use tiff::tags::{ByteOrder, Tag};
 
 /// The `tiff` crate walks the directories.
-pub(super) type Decoder<'a> = tiff::decoder::Decoder<BufReader<&'a File>>;
+pub(super) type Decoder<'a> = tiff::decoder::Decoder<BufReader<&'a Input>>;
 
 pub(super) const WHITE_IS_ZERO: u16 = 0;
 pub(super) const BLACK_IS_ZERO: u16 = 1;
@@ -59,7 +59,7 @@ pub(super) struct Page {
 }
 
 /// A decoder at the first page.
-pub(super) fn open(mut file: &File) -> Result<Decoder<'_>> {
+pub(super) fn open(mut file: &Input) -> Result<Decoder<'_>> {
     file.rewind()?;
     // The limit on a strip's size is lifted, since a page may be one strip and is checked against the file's length.
     let mut limits = tiff::decoder::Limits::default();

@@ -6,6 +6,7 @@ use super::stack::Stack;
 use super::{imagej, ome};
 use crate::base::{Error, Result, parallel};
 use crate::format::Reading;
+use crate::format::bytes::input::Input;
 use crate::format::bytes::stream::{bytes_left, cut_short};
 use crate::format::bytes::text;
 use crate::format::images::shared::axes::{IMAGE_ORDER, reorder};
@@ -13,7 +14,6 @@ use crate::format::images::shared::placement::space;
 use crate::format::images::shared::upright::upright;
 use crate::format::reading::check_axes;
 use crate::image::{Channels, Grid, Image, Metadata, Quantity, Samples, Window};
-use std::fs::File;
 use std::sync::Mutex;
 use tiff::decoder::ifd::Value;
 use tiff::tags::{ByteOrder, Tag};
@@ -33,7 +33,7 @@ struct Head {
     labels: Vec<String>,
 }
 
-pub(super) fn read(mut file: File, reading: &Reading) -> Result<Image> {
+pub(super) fn read(mut file: Input, reading: &Reading) -> Result<Image> {
     let length = bytes_left(&mut file)?;
     let mut decoder = page::open(&file)?;
     let head = Head::of(&mut decoder)?;
