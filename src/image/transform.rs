@@ -96,6 +96,11 @@ impl Transform {
         self
     }
 
+    /// How many fields and B-splines the chain has.
+    pub(crate) fn deformations(&self) -> usize {
+        self.steps.iter().filter(|step| matches!(step, Step::Deformation(_))).count()
+    }
+
     /// The map the other way, if it is made of matrices alone.
     pub fn inverse(&self) -> Result<Self> {
         let invert = |step: &Step| match *step {

@@ -13,6 +13,9 @@ use glam::{DMat3, DVec3};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+/// A digit and a space become an f64.
+const GROWTH_OF_TEXT: f64 = 4.0;
+
 /// Reads a map from output points to input points, in LPS millimetres.
 ///
 /// The file is one of:
@@ -39,6 +42,13 @@ pub(crate) fn read_transform_tracked(path: &Path) -> Result<(Transform, Vec<Path
         transform = transform.inverse().map_err(|error| error.context(format!("cannot invert {}", file.display())))?;
     }
     Ok((transform, reading.into_files()))
+}
+
+/// Reads the bytes of a transform's file, whose numbers may take up to `max_bytes`.
+#[cfg(feature = "service")]
+pub(crate) fn read_transform_bytes(bytes: Vec<u8>, max_bytes: u64) -> Result<Transform> {
+    let options = ReadOptions { max_bytes: Some(max_bytes), ..ReadOptions::default() };
+    read(Path::new(crate::format::IN_MEMORY), &Reading::of_bytes(bytes, &options))
 }
 
 /// A file's name, and what was written round it.
@@ -96,7 +106,7 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
     }
     file.read_to_end(&mut bytes)?;
     if bytes.starts_with(itk::hdf5::MAGIC) {
-        return itk::compose(&itk::hdf5::entries(bytes)?);
+        return itk::compose(&itk::hdf5::entries(bytes, reading)?);
     }
     if bytes.starts_with(npy::MAGIC) {
         return npy::decode_rows(bytes).and_then(|(width, values)| matrix(width, &values.to_vec()));
@@ -104,6 +114,7 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
     if itk::matlab::is_transform(&bytes) {
         return itk::compose(&itk::matlab::entries(&bytes)?);
     }
+    reading.admit_bytes(GROWTH_OF_TEXT * bytes.len() as f64)?;
     let text = decode(&bytes);
     if itk::text::is_transform(&text) {
         return itk::compose(&itk::text::entries(&text)?);

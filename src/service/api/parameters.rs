@@ -14,8 +14,11 @@ use serde_json::value::RawValue;
 
 const MOST_POINTS: usize = 1_000_000;
 
-/// Bytes of JSON in any value but a list of points.
+/// Bytes of JSON in any value but points and transforms.
 const LONGEST_VALUE: usize = 4096;
+
+/// Numbers, strings, lists and objects in a chain of transforms.
+const MOST_ITEMS: usize = 1024;
 
 /// More than any request has.
 const MOST_PARAMETERS: usize = 64;
@@ -201,6 +204,11 @@ fn excess(kind: Kind, json: &str) -> Option<String> {
         Kind::Points => {
             let lists = json.bytes().filter(|&byte| byte == b'[').count();
             (lists > MOST_POINTS + 1).then(|| format!("{MOST_POINTS} points"))
+        }
+        // Files make it long, but are one string each.
+        Kind::Transform => {
+            let items = json.bytes().filter(|byte| b",[{".contains(byte)).count();
+            (items > MOST_ITEMS).then(|| format!("{MOST_ITEMS} items"))
         }
         _ => (json.len() > LONGEST_VALUE).then(|| format!("{LONGEST_VALUE} bytes")),
     }

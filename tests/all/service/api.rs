@@ -2,6 +2,7 @@
 
 use super::{Server, command, encoded};
 use crate::fields::{assert_close, backends, indexes, noise, noise_on, oblique, sampled, tolerance, values};
+use base64::prelude::{BASE64_STANDARD, Engine};
 use osculate::{DType, Grid, Image};
 use serde_json::{Value, json};
 use std::fs;
@@ -86,6 +87,32 @@ fn resampling_has_the_commands_numbers() {
         assert_same(&reply.image(), &made(&folder, "resample in.nrrd", "out.nii.gz", flags), flags);
         assert_eq!(reply.header("Content-Type"), "application/gzip");
     }
+}
+
+#[test]
+fn a_chain_may_hold_the_files_of_transforms() {
+    let (server, volume, folder) = twins();
+    let post = |chain: Value| server.post(&format!("{volume}/resample"), json!({ "transform": chain }).to_string());
+    let file = |name: &str, text: String| {
+        fs::write(folder.path().join(name), &text).unwrap();
+        json!({ "file": BASE64_STANDARD.encode(text) })
+    };
+    let itk = |kind: &str, parameters: &str, fixed: &str| {
+        format!("Transform: {kind}Transform_double_3_3\nParameters: {parameters}\nFixedParameters: {fixed}\n")
+    };
+    let turn = file("turn.tfm", itk("Euler3D", "0.1 0.2 0.3 1 0 2", "1205 -1490 615"));
+    let coefficients = String::from_iter((0..3 * 64).map(|index| format!("{} ", index % 5)));
+    let bend = file("bend.tfm", itk("BSpline", &coefficients, "4 4 4 1050 -1650 450 99 99 99 1 0 0 0 1 0 0 0 1"));
+    let flags = "--transform bend.tfm --transform inverse:turn.tfm";
+    let found = post(json!([bend, { "inverse": turn }])).image();
+    assert_same(&found, &made(&folder, "resample in.nrrd", "out.nii.gz", flags), flags);
+
+    post(json!({ "inverse": bend })).refused(400, "inverse warp");
+    post(json!({ "file": "?" })).refused(400, "base64");
+    post(json!(vec![bend; 9])).refused(413, "8 fields");
+    post(json!(vec![turn; 600])).refused(413, "items");
+    let header = "NDims = 3\nDimSize = 1 1 1\nElementType = MET_UCHAR\nElementDataFile = in.nrrd\n";
+    post(file("field.mhd", header.into())).refused(400, "another file");
 }
 
 #[test]

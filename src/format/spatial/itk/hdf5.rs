@@ -3,6 +3,7 @@
 
 use super::Entry;
 use crate::base::{Error, Result, memory};
+use crate::format::Reading;
 use crate::format::bytes::stream::DEFLATE_RATIO;
 use crate::image::Samples;
 use hdf5_pure::{DType, Dataset, File, Group};
@@ -17,9 +18,10 @@ const LONGEST_NAME: u64 = 1024;
 /// ITK stores parameters in chunks of up to this many bytes.
 const USUAL_CHUNK: u64 = 8 << 20;
 
-pub(in crate::format) fn entries(bytes: Vec<u8>) -> Result<Vec<Entry>> {
+pub(in crate::format) fn entries(bytes: Vec<u8>, reading: &Reading) -> Result<Vec<Entry>> {
+    let allowed = reading.options.max_bytes.unwrap_or_else(memory::total);
     // The numbers are in memory twice as they are decoded.
-    let mut room = (bytes.len() as u64).saturating_mul(DEFLATE_RATIO).min(memory::total() / 2);
+    let mut room = (bytes.len() as u64).saturating_mul(DEFLATE_RATIO).min(allowed / 2);
     // A file in memory cannot lead to any other.
     let file = File::from_bytes(bytes).map_err(damaged)?;
     let all = file.group("TransformGroup").map_err(damaged)?;
