@@ -32,6 +32,22 @@ class Contender:
     check: Callable[[int, Any], None]
 
 
+@dataclass
+class Job:
+    """A row of the speed table."""
+
+    title: str
+    target: float | None
+    # Osculate with a method. The first peer is the one that the target is set against.
+    ours: Callable[[str], Contender]
+    peers: dict[str, Callable[[], Contender]]
+    # Bytes that any resampler must read and write.
+    traffic: tuple[float, float]
+    method: str = "hermite3"
+    # A short job is done so many times in a round.
+    calls: int = 1
+
+
 def race(contenders: Sequence[Contender], seconds: float) -> list[float]:
     """Each contender's median time in seconds. They take turns, after one round that is not timed."""
     times: list[list[float]] = [[] for _ in contenders]
@@ -72,10 +88,14 @@ def check_field(name: str, result: Array, affine: Array, input_shape: Sequence[i
     """Compares scattered voxels with the field. `affine` maps output indexes (x, y, z, 1) to input indexes."""
     volume = result.reshape((1,) * (3 - result.ndim) + result.shape)
     index = np.random.default_rng(0).integers(0, volume.shape, (4000, 3))
-    position = index[:, ::-1] @ affine[:3, :3].T + affine[:3, 3]
+    check_values(name, volume[tuple(index.T)], index[:, ::-1] @ affine[:3, :3].T + affine[:3, 3], input_shape)
+
+
+def check_values(name: str, values: Array, positions: Array, input_shape: Sequence[int]) -> None:
+    """Compares values with the field at their rows (x, y, z) of `positions`, away from the input's faces."""
     size = np.array(input_shape[::-1])
-    inside = np.all((position[:, : len(size)] > 10) & (position[:, : len(size)] < size - 11), axis=1)
-    error = np.abs(volume[tuple(index[inside].T)] - field(*position[inside].T))
+    inside = np.all((positions[:, : len(size)] > 10) & (positions[:, : len(size)] < size - 11), axis=1)
+    error = np.abs(values[inside] - field(*positions[inside].T))
     if inside.sum() < 500 or not error.max() < WIDER_SLACK.get(name, SLACK) * AMPLITUDE:
         raise AssertionError(f"{name} is wrong: {inside.sum()} voxels checked, off by up to {error.max():.1f}")
 

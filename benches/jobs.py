@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,23 +13,12 @@ from typing import Any
 import cv2
 import numpy as np
 import peers
+import scattered
 import splineops
-from harness import Array, Contender, check_field, command, sampled
+from harness import Array, Contender, Job, check_field, command, sampled
 from scipy.spatial.transform import Rotation
 
 import osculate
-
-
-@dataclass
-class Job:
-    title: str
-    target: float | None
-    # Osculate with a method. The first peer is the one that the target is set against.
-    ours: Callable[[str], Contender]
-    peers: dict[str, Callable[[], Contender]]
-    # Bytes that any resampler must read and write.
-    traffic: tuple[float, float]
-    method: str = "hermite3"
 
 
 def _turn(turn: int) -> Array:
@@ -150,6 +139,20 @@ def resize(dtype: str, title: str, input_shape: Sequence[int], shape: Sequence[i
     return Job(title, None, ours, {peer: others[peer]} | others, (data.nbytes, float(np.prod(shape)) * data.itemsize))
 
 
+def small_picture(dtype: str) -> Job:
+    calls = 100
+    job = resize(dtype, "upscale 256² to 320², call after call", (256, 256), (320, 320), "OpenCV cubic")
+
+    def repeated(contender: Contender) -> Contender:
+        return replace(contender, run=lambda turn: [contender.run(turn) for _ in range(calls)][-1])
+
+    def peer(name: str) -> Contender:
+        return repeated(job.peers[name]())
+
+    others: dict[str, Callable[[], Contender]] = {name: partial(peer, name) for name in job.peers if "OpenCV" in name}
+    return replace(job, ours=lambda method: repeated(job.ours(method)), peers=others, calls=calls)
+
+
 def whole_command(_: str) -> Job:
     source = Path(os.environ["OSCULATE_CORPUS"]) / "quality/vol_ct_skull_phantom.nii.gz"
     folder, image = tempfile.TemporaryDirectory(), osculate.read(source)
@@ -195,36 +198,51 @@ def whole_command(_: str) -> Job:
     )
 
 
+def _large_picture(dtype: str) -> Job:
+    return resize(dtype, f"upscale 512² to 4096², {dtype}, into a buffer", (512, 512), (4096, 4096), "OpenCV cubic")
+
+
+def _upscale(dtype: str) -> Job:
+    title = "upscale 256 × 256 × 64 to 384 × 384 × 256"
+    return resize(dtype, title, (64, 256, 256), (256, 384, 384), "splineops cubic")
+
+
+def _shrink(dtype: str) -> Job:
+    return resize(dtype, "shrink 256³ to 100³, anti-aliased", [256] * 3, [100] * 3, "splineops cubic-antialiasing")
+
+
+def _quintic_slice(dtype: str) -> Job:
+    return replace(oblique_slice(dtype, peer="VTK quintic B-spline"), title="A with hermite5", method="hermite5")
+
+
+def _gpu_slice(dtype: str) -> Job:
+    return replace(oblique_slice(dtype, backend="gpu", peer="VTK cubic B-spline"), title="A on gpu, read-back included")
+
+
+# Each row's target, and what makes its job for a type of data.
+ROWS: dict[str, tuple[float | None, Callable[[str], Job]]] = {
+    "A": (11, oblique_slice),
+    "B": (3, partial(oblique_slice, warm=False)),
+    "C": (10, _quintic_slice),
+    "D": (5, rotation),
+    "E1": (1.5, _large_picture),
+    "E2": (1.5, lambda _: _large_picture("int16")),
+    "F": (4, _upscale),
+    "G": (2, _shrink),
+    "H": (0.7, _gpu_slice),
+    "I": (10, whole_command),
+    "J": (None, partial(oblique_slice, side=512)),
+    "K1": (2, partial(scattered.warp, method="linear")),
+    "K2": (3, partial(scattered.warp, method="hermite3")),
+    "L1": (1.5, partial(scattered.points, method="linear")),
+    "L2": (1.5, partial(scattered.points, method="hermite3")),
+    "M": (1, scattered.few_points),
+    "N1": (2, lambda _: scattered.doubled_labels("nearest")),
+    "N2": (0.5, lambda _: scattered.doubled_labels("label")),
+    "O": (0.4, small_picture),
+}
+
+
 def make(row: str, dtype: str) -> Job:
-    makers: dict[str, tuple[float | None, Callable[[], Job]]] = {
-        "A": (10, lambda: oblique_slice(dtype)),
-        "B": (2, lambda: oblique_slice(dtype, warm=False)),
-        "C": (10, lambda: oblique_slice(dtype, peer="VTK quintic B-spline")),
-        "D": (4, lambda: rotation(dtype)),
-        "E": (
-            1.5,
-            lambda: resize(dtype, "upscale 512² to 4096², into a buffer", (512, 512), (4096, 4096), "OpenCV cubic"),
-        ),
-        "F": (
-            3,
-            lambda: resize(
-                dtype, "upscale 256 × 256 × 64 to 384 × 384 × 256", (64, 256, 256), (256, 384, 384), "splineops cubic"
-            ),
-        ),
-        "G": (
-            2,
-            lambda: resize(
-                dtype, "shrink 256³ to 100³, anti-aliased", [256] * 3, [100] * 3, "splineops cubic-antialiasing"
-            ),
-        ),
-        "H": (0.7, lambda: oblique_slice(dtype, backend="gpu", peer="VTK cubic B-spline")),
-        "I": (10, lambda: whole_command(dtype)),
-        "J": (None, lambda: oblique_slice(dtype, side=512)),
-    }
-    job = makers[row][1]()
-    job.target = makers[row][0]
-    if row == "C":
-        job.title, job.method = "A with hermite5", "hermite5"
-    if row == "H":
-        job.title = "A on gpu, read-back included"
-    return job
+    target, job = ROWS[row]
+    return replace(job(dtype), target=target)

@@ -108,7 +108,7 @@ impl Work {
                 work.field_positions = samples;
                 work.field_bytes = warp.field.samples().as_bytes().len() as f64;
             }
-            Map::Warp(_) | Map::Free(_) => work.listed_positions = samples,
+            Map::Warp(_) | Map::Points(_) | Map::Free(_) => work.listed_positions = samples,
         }
         work
     }
@@ -218,7 +218,7 @@ pub(super) struct Choice {
 impl Choice {
     /// The hardware that pays for a task, if any. It is not even opened unless the best card would.
     pub fn device_for(&self, task: Task) -> Result<Option<Arc<Device>>> {
-        if task.settings.device.is_none() && !Device::may_be_hardware()? {
+        if task.plan.voxels() == 0 || task.settings.device.is_none() && !Device::may_be_hardware()? {
             return Ok(None);
         }
         let work = Work::of(task);

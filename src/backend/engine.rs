@@ -3,14 +3,19 @@
 use super::choice::Choice;
 use super::simd::LANES;
 use super::sink::Sink;
-use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, majority, reference};
+use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, majority, points, reference};
+use crate::base::parallel::lock;
 use crate::base::{Error, ErrorKind, Result};
+use crate::image::DType;
 use crate::plan::{Encoding, Plan};
 use crate::spline::{Definition, Model};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex};
 
 /// The magnitudes at which f32 has room for derivatives above, and full precision below.
 const F32_SCALES: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+
+/// A job is small if the image has this many voxels for each of its samples.
+const SMALL_JOB: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct Settings {
@@ -74,7 +79,7 @@ impl Settings {
 pub(crate) struct Engine {
     pub definition: Definition,
     pub settings: Settings,
-    cpu: OnceLock<cpu::Cache>,
+    cpu: Mutex<Option<Arc<cpu::Cache>>>,
     gpu: gpu::Resident,
     reference: reference::LastStrip,
     choice: Choice,
@@ -86,7 +91,7 @@ impl Engine {
         Self {
             definition,
             settings,
-            cpu: OnceLock::new(),
+            cpu: Mutex::default(),
             gpu: gpu::Resident::default(),
             reference: reference::LastStrip::default(),
             choice: Choice::default(),
@@ -101,7 +106,7 @@ impl Engine {
     /// Bytes that are kept: bricks on the host and on the device, and the samples there.
     #[cfg(feature = "service")]
     pub fn bytes(&self) -> u64 {
-        self.cpu.get().map_or(0, cpu::Cache::bytes) + self.gpu.bytes()
+        lock(&self.cpu).as_deref().map_or(0, cpu::Cache::bytes) + self.gpu.bytes()
     }
 
     /// What a browser needs to cut planes itself, with this `fill` outside the image.
@@ -116,21 +121,38 @@ impl Engine {
     /// Fills `output`, which is aligned for the encoding's type and has all layers of the plan's size.
     pub fn run(&self, plan: &Plan, encoding: Encoding, output: &mut [u8], monitor: &mut Monitor) -> Result<()> {
         let Self { definition, settings, .. } = self;
-        let sink = Sink::new(output, plan.size, definition.image.channels(), encoding, settings.simd.level);
-        let task = Task { definition, plan, sink: &sink, settings };
-        let threads = format!("{} thread{}", settings.threads, if settings.threads == 1 { "" } else { "s" });
-
+        let mut sink = Sink::new(output, plan.size, definition.image.channels(), encoding, settings.simd.level);
         if let Some(coverage) = &plan.coverage {
-            monitor.report.runs_on(Backend::Cpu, format!("majority vote, {threads}"));
-            return majority::run(task, coverage, monitor.progress);
+            monitor.report.runs_on(Backend::Cpu, format!("majority vote, {}", self.threads()));
+            return majority::run(Task { definition, plan, sink: &sink, settings }, coverage, monitor.progress);
+        }
+        let device = self.device_for(Task { definition, plan, sink: &sink, settings })?;
+        // A job may start again, but its progress never falls.
+        let mut furthest: f64 = 0.0;
+        let progress = &mut |share: f64| {
+            furthest = furthest.max(share);
+            (monitor.progress)(furthest)
+        };
+        let monitor = &mut Monitor { progress, report: monitor.report };
+        if device.is_none() && self.scan_would_dominate(plan) {
+            if self.run_unscanned(plan, &mut sink, monitor)? {
+                return Ok(());
+            }
+            sink.start_again();
+        }
+
+        let task = Task { definition, plan, sink: &sink, settings };
+        if definition.may_have_holes() {
+            // Left to the kernels, the scan would take all cores.
+            definition.image.statistics_with(settings.threads);
         }
         if settings.backend == Backend::Reference || self.needs_f64()? {
-            monitor.report.runs_on(Backend::Reference, format!("f64, {threads}"));
-            return reference::run(task, monitor, &self.reference);
+            monitor.report.runs_on(Backend::Reference, format!("f64, {}", self.threads()));
+            return points::in_pictures(task, monitor, |task, monitor| reference::run(task, monitor, &self.reference));
         }
-        if let Some(device) = self.device_for(task)? {
+        if let Some(device) = device {
             monitor.report.runs_on(Backend::Gpu, device.name.clone());
-            match gpu::run(&device, &self.gpu, task, monitor) {
+            match points::in_pictures(task, monitor, |task, monitor| gpu::run(&device, &self.gpu, task, monitor)) {
                 Err(error) if error.kind() == ErrorKind::Device && settings.backend == Backend::Auto => {
                     self.choice.start_again();
                     monitor.report.fallback = Some(error.to_string());
@@ -138,17 +160,63 @@ impl Engine {
                 result => return result,
             }
         }
-        monitor.report.runs_on(Backend::Cpu, format!("{}, {threads}", settings.simd.name));
-        cpu::run(task, monitor, || match self.cpu.get() {
-            Some(cache) => Ok(cache),
-            None => {
-                let builder = bricks::Builder::new(
-                    Model::new(definition.clone(), settings.slots(definition, false, settings.memory))?,
-                    settings.simd.level,
-                );
-                Ok(self.cpu.get_or_init(|| cpu::Cache::new(builder, settings.memory)))
+        self.run_on_cpu(task, monitor)
+    }
+
+    fn threads(&self) -> String {
+        format!("{} thread{}", self.settings.threads, if self.settings.threads == 1 { "" } else { "s" })
+    }
+
+    fn run_on_cpu(&self, task: Task, monitor: &mut Monitor) -> Result<()> {
+        let Task { definition, settings, .. } = task;
+        monitor.report.runs_on(Backend::Cpu, format!("{}, {}", settings.simd.name, self.threads()));
+        cpu::run(task, monitor, || {
+            let mut kept = lock(&self.cpu);
+            // Bricks from before a scan that found holes do not step round them.
+            kept.take_if(|cache| cache.builder.model().definition.has_holes() != definition.has_holes());
+            if let Some(cache) = &*kept {
+                return Ok(cache.clone());
             }
+            let model = Model::new(definition.clone(), settings.slots(definition, false, settings.memory))?;
+            let cache = cpu::Cache::new(bricks::Builder::new(model, settings.simd.level), settings.memory);
+            Ok(kept.insert(Arc::new(cache)).clone())
         })
+    }
+
+    /// Whether a plan is small beside an image of floats that has yet to be scanned for holes and for its range.
+    fn scan_would_dominate(&self, plan: &Plan) -> bool {
+        let Definition { image, method, .. } = &self.definition;
+        let voxels: usize = image.grid().size().iter().product();
+        self.settings.backend != Backend::Reference
+            && self.definition.may_have_holes()
+            && method.is_linear()
+            && !image.is_scanned()
+            && plan.voxels().saturating_mul(plan.planes()) <= voxels / SMALL_JOB
+    }
+
+    /// Runs a plan on the CPU as if all samples were fit for f32 arithmetic, and says whether the result stands.
+    ///
+    /// Under a linear method, a sample that is not fit spoils every value that it bears on. So only values that look
+    /// wrong call for a scan.
+    fn run_unscanned(&self, plan: &Plan, sink: &mut Sink, monitor: &mut Monitor) -> Result<bool> {
+        let Self { definition, settings, .. } = self;
+        let presumed = Definition { image: definition.image.presumed_whole(), ..definition.clone() };
+        sink.watch();
+        let is_spoilt = || !sink.greatest_magnitude().is_finite();
+        let progress = &mut |share: f64| match is_spoilt() {
+            true => Err(Error::new(ErrorKind::Cancelled, "the samples need a scan")),
+            false => (monitor.progress)(share),
+        };
+        let task = Task { definition: &presumed, plan, sink, settings };
+        let result = self.run_on_cpu(task, &mut Monitor { progress, report: monitor.report });
+        if is_spoilt() {
+            return Ok(false);
+        }
+        result?;
+        let magnitude = f64::from(sink.greatest_magnitude());
+        // Tiny values of f64 would have become zeros too.
+        let is_true_zero = magnitude == 0.0 && definition.image.dtype() == DType::F32;
+        Ok(is_true_zero || F32_SCALES.contains(&magnitude))
     }
 
     /// Whether the values are too large or too small for f32. That is an error unless the backend is `auto`.

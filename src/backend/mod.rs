@@ -8,6 +8,7 @@ mod gpu;
 mod majority;
 mod outside;
 mod passes;
+mod points;
 mod reference;
 mod simd;
 mod sink;

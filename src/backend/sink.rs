@@ -1,18 +1,22 @@
 //! The output buffer, as many threads write parts of it at once.
 
 use super::simd::{CACHE_LINE, LANES, prefetch};
-use crate::image::{Convert, Scalar, with_dtype};
+use crate::image::{Convert, DType, Scalar, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 /// Bytes beyond which the start of an output has left the caches by the time that its end is written.
 const LAST_LEVEL_CACHE: usize = 24 << 20;
 
 /// Values of one channel that are encoded at once, before they are spread among the other channels'.
 const INTERLEAVED_AT_ONCE: usize = 256;
+
+/// Samples that go through f64 at once, on their way to another type.
+const WIDENED_AT_ONCE: usize = 128;
 
 /// Output voxels that follow each other along x.
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +35,8 @@ pub(super) struct Sink<'a> {
     pub encoding: Encoding,
     /// The rest of `encoding`, as the f32 kernels use it.
     pub narrow: Narrow,
+    /// If it is watched: the bits of the greatest magnitude that an f32 kernel has made. Those of NaN are greatest.
+    greatest: Option<AtomicU32>,
     output: PhantomData<&'a mut [u8]>,
     #[cfg(test)]
     tally: Option<audit::Tally>,
@@ -72,8 +78,41 @@ impl<'a> Sink<'a> {
             level,
             encoding,
             narrow,
+            greatest: None,
             output: PhantomData,
         }
+    }
+
+    /// From now on, notes the greatest magnitude of the values inside the image, before they are encoded.
+    pub fn watch(&mut self) {
+        self.greatest = Some(AtomicU32::new(0));
+    }
+
+    pub fn is_watched(&self) -> bool {
+        self.greatest.is_some()
+    }
+
+    /// Of the values that were watched. It is NaN if any was.
+    pub fn greatest_magnitude(&self) -> f32 {
+        f32::from_bits(self.greatest.as_ref().map_or(0, |greatest| greatest.load(Ordering::Relaxed)))
+    }
+
+    /// Shows the sink values of an f32 kernel, if it is watched. [`Writer::write`] does so itself.
+    #[inline]
+    pub fn note(&self, values: &[f32]) {
+        let Some(greatest) = &self.greatest else { return };
+        let magnitude = |value: &f32| if value.to_bits() == OUTSIDE.to_bits() { 0 } else { value.abs().to_bits() };
+        let found = dispatch!(self.level, _ => values.iter().map(magnitude).fold(0, u32::max));
+        if found > greatest.load(Ordering::Relaxed) {
+            greatest.fetch_max(found, Ordering::Relaxed);
+        }
+    }
+
+    /// Says that all voxels will be written again, unwatched.
+    pub fn start_again(&mut self) {
+        self.greatest = None;
+        #[cfg(test)]
+        self.tally.iter().flat_map(|tally| tally.iter()).for_each(|count| count.store(0, Ordering::Relaxed));
     }
 
     /// Leave to write voxels of one layer.
@@ -111,6 +150,8 @@ impl Writer<'_> {
     /// Writes the values of an f32 kernel, which lie one after another in `values`, to their spans.
     pub fn write(&mut self, spans: &[Span], values: &[f32]) {
         let Sink { encoding, level, .. } = self.sink;
+        let values = &values[..spans.iter().map(|span| span.len).sum()];
+        self.sink.note(values);
         with_dtype!(encoding.dtype, T => dispatch!(*level, simd => self.write_as::<_, T>(simd, spans, values)));
     }
 
@@ -127,6 +168,22 @@ impl Writer<'_> {
             let span = Span { first, len: values.len() };
             self.store(span, |done, part: &mut [T]| part.copy_from_slice(&values[done..][..part.len()]));
         });
+    }
+
+    /// Writes a span of samples that are copied, and have the type `dtype`.
+    pub fn write_samples(&mut self, first: [usize; 3], dtype: DType, bytes: &[u8]) {
+        if dtype == self.sink.encoding.dtype && self.sink.encoding.ramp.is_none() {
+            return self.write_encoded(first, bytes);
+        }
+        let mut values = [0.0; WIDENED_AT_ONCE];
+        let [x, y, z] = first;
+        for (index, part) in bytes.chunks(WIDENED_AT_ONCE * dtype.size()).enumerate() {
+            with_dtype!(dtype, T => {
+                values.iter_mut().zip(bytemuck::cast_slice::<_, T>(part)).for_each(|(to, from)| *to = from.to_f64());
+            });
+            let span = Span { first: [x + index * WIDENED_AT_ONCE, y, z], len: part.len() / dtype.size() };
+            self.write_f64(&[span], &values);
+        }
     }
 
     /// Fills a row of the output, but for the voxels that are `inside` the image.
@@ -208,7 +265,7 @@ impl Writer<'_> {
 
     #[inline(always)]
     fn write_as<S: Simd, T: Scalar>(&mut self, simd: S, spans: &[Span], mut values: &[f32]) {
-        if self.sink.is_plain() && !has_nan(simd, &values[..spans.iter().map(|span| span.len).sum()]) {
+        if self.sink.is_plain() && !has_nan(simd, values) {
             for &span in spans {
                 convert(values, self.lend(span), T::from_f32);
                 values = &values[span.len..];

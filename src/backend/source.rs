@@ -3,11 +3,45 @@
 use super::simd::{CACHE_LINE, LANES, Lanes, prefetch};
 use crate::image::{Samples, Scalar, with_dtype};
 use crate::spline::Definition;
+use bytemuck::Pod;
 use fearless_simd::{Level, dispatch};
 use std::ops::Range;
 
 /// The processor prefetches rows of more bytes than this by itself.
 const SHORT_ROW: usize = 512;
+
+/// The unsigned integer that has the size of a sample, for code that only moves and compares samples.
+pub(super) trait Bits: Pod + Default + Eq + Into<u64> {
+    fn truncated(bits: u64) -> Self;
+}
+
+macro_rules! bits {
+    ($($type:ty)+) => {$(
+        impl Bits for $type {
+            #[inline(always)]
+            fn truncated(bits: u64) -> Self {
+                bits as Self
+            }
+        }
+    )+};
+}
+bits!(u8 u16 u32 u64);
+
+/// Evaluates `$body` with `$B` standing for the [`Bits`] of `$dtype`.
+macro_rules! with_bits {
+    ($dtype:expr, $B:ident => $body:expr) => {
+        with_bits!(@ $dtype, $B, $body; 1 u8, 2 u16, 4 u32, _ u64)
+    };
+    (@ $dtype:expr, $B:ident, $body:expr; $($size:tt $type:ty),+) => {
+        match $dtype.size() {
+            $($size => {
+                type $B = $type;
+                $body
+            })+
+        }
+    };
+}
+pub(super) use with_bits;
 
 #[derive(Clone, Copy)]
 pub(super) struct Source<'a> {
@@ -41,6 +75,13 @@ impl<'a> Source<'a> {
     #[inline(always)]
     pub fn index(&self, [x, y, z]: [usize; 3]) -> usize {
         self.first + x * self.strides[0] + y * self.strides[1] + z * self.strides[2]
+    }
+
+    /// The samples from the layer's first on, as any type of their size.
+    #[inline]
+    pub fn layer<T: Pod>(&self) -> &'a [T] {
+        assert_eq!(size_of::<T>(), self.sample_size);
+        &bytemuck::cast_slice(self.bytes)[self.first..]
     }
 
     /// One sample; NaN for a hole.

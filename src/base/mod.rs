@@ -6,5 +6,6 @@ mod error;
 pub(crate) mod keyword;
 pub(crate) mod memory;
 pub(crate) mod parallel;
+pub(crate) mod recent;
 
 pub use error::{Error, ErrorKind, Result};

@@ -4,6 +4,7 @@ use super::{DType, Image, Scalar, with_dtype};
 use crate::base::parallel;
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::ops::Sub;
+use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Statistics {
@@ -21,6 +22,17 @@ type Partial = (f64, f64, bool);
 impl Image {
     pub(crate) fn statistics(&self) -> Statistics {
         self.statistics_with(parallel::threads(None))
+    }
+
+    pub(crate) fn is_scanned(&self) -> bool {
+        self.statistics.get().is_some()
+    }
+
+    /// The same image, which without a scan is taken to have no holes, and any value that its type can hold.
+    pub(crate) fn presumed_whole(&self) -> Self {
+        let range = self.dtype().range();
+        let presumed = Statistics { range, minimum: range.0, holes: false };
+        Self { statistics: Arc::new(presumed.into()), ..self.clone() }
     }
 
     /// Scans the samples on first use.

@@ -54,7 +54,7 @@ impl Encoding {
     pub fn new(definition: &Definition, plan: &Plan, options: &ValueOptions, dtype: DType, threads: usize) -> Self {
         let image = &definition.image;
         let filled = !plan.is_all_inside();
-        if definition.may_have_holes() {
+        if definition.may_have_holes() && image.metadata().padding.is_some() {
             image.statistics_with(threads);
         }
         let fill =

@@ -1,6 +1,6 @@
 //! Maps from output indexes to the input's coordinates, in f64.
 
-use super::{Region, Warp};
+use super::{PointList, Region, Warp};
 use crate::base::{Error, Result};
 use crate::image::Grid;
 use glam::{DAffine3, DVec3};
@@ -10,7 +10,8 @@ use std::sync::Arc;
 pub(crate) enum Map {
     Affine(Affine),
     Warp(Arc<Warp>),
-    /// Anything else, such as points and curves.
+    Points(Arc<PointList>),
+    /// Anything else, such as curves.
     Free(Arc<dyn Positions>),
 }
 
@@ -38,6 +39,13 @@ impl Map {
         match self {
             Self::Warp(warp) => warp.run(first, out),
             Self::Free(positions) => positions.run(first, out),
+            Self::Points(list) => {
+                let reader = list.reader();
+                let [xs, ys, zs] = out;
+                for index in 0..xs.len() {
+                    [xs[index], ys[index], zs[index]] = reader.position(first[0] + index).to_array();
+                }
+            }
             Self::Affine(affine) => {
                 let start = affine.at([0, first[1], first[2], first[3]]);
                 for (axis, out) in out.into_iter().enumerate() {

@@ -10,6 +10,7 @@ mod map;
 mod output_grid;
 mod passes;
 mod plane;
+mod points;
 mod request;
 mod target;
 mod tiling;
@@ -24,6 +25,7 @@ pub(crate) use encoding::{Encoding, OUTSIDE, OUTSIDE_F64, ValueOptions};
 pub(crate) use map::{Affine, Bounds, Map, Positions};
 pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage, mixes_limited_axes};
 pub(crate) use plane::plan_slice;
+pub(crate) use points::PointList;
 pub(crate) use request::setters;
 #[cfg(feature = "python")]
 pub(crate) use target::check_size;
@@ -35,6 +37,9 @@ use crate::image::Grid;
 
 /// A point or a direction with a larger coordinate counts as infinite.
 const LARGEST_COORDINATE: f64 = 1e30;
+
+/// Looking at more points than this takes about as long as finding the image's minimum.
+const FEW_POINTS: usize = 1 << 16;
 
 /// Where each output voxel comes from.
 pub(crate) struct Plan {
@@ -100,6 +105,9 @@ impl Plan {
         match (&self.aligned, &self.map) {
             (Some(axes), _) => axes.iter().zip(self.size).all(|(axis, size)| axis.is_all_inside(size)),
             (None, Map::Affine(affine)) => self.bounds.contains_box(affine.span(self.whole())),
+            (None, Map::Points(list)) => {
+                list.len() <= FEW_POINTS && list.positions().all(|at| self.bounds.contains(at))
+            }
             (None, Map::Warp(_) | Map::Free(_)) => false,
         }
     }

@@ -2,6 +2,7 @@
 
 use super::{Axis, Edge, Layout, Line, Method, Scheme, Term, patch};
 use crate::base::Result;
+use crate::base::recent::Recent;
 use crate::image::{Grid, Image, Samples};
 use std::ops::Range;
 use std::sync::Arc;
@@ -22,6 +23,20 @@ pub(crate) struct Definition {
     /// Along each axis, the width of the output voxels that the samples are filtered for, in coordinates.
     pub smoothing: [Option<f64>; 3],
     pub supplied: Vec<Supplied>,
+}
+
+/// The tables of an axis of at most so many voxels are worth remembering, and take little room.
+const SHORT_AXIS: usize = 1024;
+
+/// All that the tables of an axis depend on, unless it is filtered.
+#[derive(PartialEq)]
+struct AxisKey {
+    method: Method,
+    edge: Edge,
+    size: usize,
+    nodes: Option<Vec<f64>>,
+    is_flat: bool,
+    is_supplied: bool,
 }
 
 impl Definition {
@@ -54,10 +69,29 @@ impl Definition {
         for axis in (0..3).filter(|&axis| wanted[axis]) {
             axes[axis] = match (0..axis).find(|&earlier| wanted[earlier] && are_alike(earlier, axis)) {
                 Some(earlier) => axes[earlier].clone(),
-                None => Some(Arc::new(Axis::new(self.method, self.line(axis)?))),
+                None => Some(self.axis(axis)?),
             };
         }
         Ok(axes)
+    }
+
+    /// One axis's tables. Those of a short one are likely to be wanted again, and would take most of a small job's time.
+    fn axis(&self, axis: usize) -> Result<Arc<Axis>> {
+        thread_local!(static RECENT: Recent<AxisKey, Arc<Axis>> = const { Recent::new() });
+        let grid = self.image.grid();
+        let tabulate = || Ok(Arc::new(Axis::new(self.method, self.line(axis)?)));
+        if grid.size()[axis] > SHORT_AXIS || self.smoothing[axis].is_some() {
+            return tabulate();
+        }
+        let key = AxisKey {
+            method: self.method,
+            edge: self.edge,
+            size: grid.size()[axis],
+            nodes: grid.nodes(axis).map(<[f64]>::to_vec),
+            is_flat: axis == 2 && grid.size()[axis] == 1,
+            is_supplied: !self.supplied.is_empty(),
+        };
+        RECENT.with(|recent| recent.get_or_make(key, tabulate))
     }
 
     /// Whether it takes a look at the samples to answer [`has_holes`](Self::has_holes).

@@ -1,9 +1,10 @@
 //! A batch of output voxels: their positions, and the pieces there.
 
+use super::field::Field;
 use super::places::{BATCH, GROUPS, Places, Progression};
-use crate::backend::simd::LANES;
+use crate::backend::simd::{LANES, prefetch};
 use crate::backend::sink::Span;
-use crate::plan::{Bounds, Map};
+use crate::plan::{Bounds, Map, Plan, PointList};
 use crate::spline::Model;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use glam::DVec3;
@@ -15,6 +16,8 @@ pub(in crate::backend::cpu) struct Batch {
     len: usize,
     /// Under an affine map, the position of x = 0 in each span's row.
     row_starts: Vec<DVec3>,
+    /// Under a warp, the quick way to its positions if there is one.
+    field: Option<Field>,
     /// With room for the last span to be rounded up to whole vectors, as in [`Places`].
     positions: [[f64; BATCH + LANES]; 3],
     pub places: [Places; 3],
@@ -23,11 +26,12 @@ pub(in crate::backend::cpu) struct Batch {
 }
 
 impl Batch {
-    pub fn new() -> Box<Self> {
+    pub fn new(plan: &Plan) -> Box<Self> {
         Box::new(Self {
             spans: Vec::new(),
             len: 0,
             row_starts: Vec::new(),
+            field: if let Map::Warp(warp) = &plan.map { Field::if_it_applies(warp, plan.size) } else { None },
             positions: [[0.0; BATCH + LANES]; 3],
             places: Default::default(),
             inside: [0; GROUPS],
@@ -127,23 +131,53 @@ impl Batch {
 
     /// Works out the samples' positions, at least along the axes that are `wanted`.
     fn find_positions(&mut self, level: Level, map: &Map, plane: usize, wanted: [bool; 3]) {
-        let mut done = 0;
-        dispatch!(level, simd => for (index, &Span { first: [x, y, z], len }) in self.spans.iter().enumerate() {
-            if let Map::Affine(affine) = map {
+        match map {
+            Map::Affine(affine) => {
                 for axis in (0..3).filter(|&axis| wanted[axis]) {
-                    let start = self.row_starts[index][axis];
-                    let step = affine.steps[0][axis];
-                    let mut xs = f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + f64::from(x as u32);
-                    for positions in self.positions[axis][done..][..len.next_multiple_of(LANES)].chunks_exact_mut(8) {
-                        xs.mul_add(step, start).store_slice(positions);
-                        xs += 8.0;
-                    }
+                    self.step_along(level, axis, affine.steps[0][axis]);
                 }
-            } else {
-                map.run([x, y, z, plane], self.positions.each_mut().map(|axis| &mut axis[done..done + len]));
             }
-            done += len;
+            Map::Points(list) => self.read_points(list),
+            Map::Warp(_) | Map::Free(_) => {
+                let mut done = 0;
+                for &Span { first: [x, y, z], len } in &self.spans {
+                    let out = self.positions.each_mut().map(|axis| &mut axis[done..done + len]);
+                    match &mut self.field {
+                        Some(field) => field.run(level, [x, y, z], out),
+                        None => map.run([x, y, z, plane], out),
+                    }
+                    done += len;
+                }
+            }
+        }
+    }
+
+    /// The positions along one axis under an affine map.
+    fn step_along(&mut self, level: Level, axis: usize, step: f64) {
+        let mut done = 0;
+        dispatch!(level, simd => for (span, row_start) in self.spans.iter().zip(&self.row_starts) {
+            let first = f64::from(span.first[0] as u32);
+            let mut xs = f64x8::load_array(simd, [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0]) + first;
+            for positions in self.positions[axis][done..][..span.len.next_multiple_of(LANES)].chunks_exact_mut(8) {
+                xs.mul_add(step, row_start[axis]).store_slice(positions);
+                xs += 8.0;
+            }
+            done += span.len;
         });
+    }
+
+    fn read_points(&mut self, list: &PointList) {
+        let reader = list.reader();
+        // Sorted points are strewn over the list.
+        self.spans.iter().for_each(|span| prefetch(reader.numbers(span.first[0]).as_ptr()));
+        let [xs, ys, zs] = &mut self.positions;
+        let mut done = 0;
+        for span in &self.spans {
+            for index in span.first[0]..span.first[0] + span.len {
+                [xs[done], ys[done], zs[done]] = reader.position(index).to_array();
+                done += 1;
+            }
+        }
     }
 }
 

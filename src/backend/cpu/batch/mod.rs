@@ -1,9 +1,12 @@
 //! Output voxels at scattered positions, a few hundred at a time.
 
+mod cells;
+mod field;
 mod locate;
 mod places;
 mod sweep;
 
+pub(super) use cells::{Cells, Corners, EDGES};
 pub(super) use locate::Batch;
 pub(super) use places::{BATCH, GROUPS};
-pub(super) use sweep::{Sampler, sweep};
+pub(super) use sweep::{Reads, Sampler, sweep};

@@ -3,10 +3,12 @@
 use super::locate::Batch;
 use super::places::BATCH;
 use crate::backend::Task;
-use crate::backend::sink::{Span, Writer};
+use crate::backend::simd::LANES;
+use crate::backend::sink::{Sink, Span, Writer};
 use crate::base::Result;
-use crate::plan::{Combine, OUTSIDE, OUTSIDE_F64, Plan, Slab, Tiling};
+use crate::plan::{Combine, Map, OUTSIDE, OUTSIDE_F64, Plan, Slab, Tiling};
 use fearless_simd::dispatch;
+use std::ops::Range;
 
 /// What gives the values at a batch's positions.
 pub(in crate::backend::cpu) trait Sampler {
@@ -20,6 +22,9 @@ pub(in crate::backend::cpu) trait Sampler {
 pub(in crate::backend::cpu) trait Sampled: Copy + Into<f64> {
     fn is_outside(self) -> bool;
     fn write(writer: &mut Writer, spans: &[Span], values: &[Self]);
+
+    /// Shows a sink the values that will not reach it as they are.
+    fn note(_: &Sink, _: &[Self]) {}
 }
 
 impl Sampled for f32 {
@@ -30,6 +35,10 @@ impl Sampled for f32 {
 
     fn write(writer: &mut Writer, spans: &[Span], values: &[Self]) {
         writer.write(spans, values);
+    }
+
+    fn note(sink: &Sink, values: &[Self]) {
+        sink.note(values);
     }
 }
 
@@ -44,13 +53,25 @@ impl Sampled for f64 {
     }
 }
 
+/// What a sampler reads, which decides the tiles that suit it.
+#[derive(Clone, Copy)]
+pub(in crate::backend::cpu) enum Reads {
+    Samples,
+    /// Bricks that are `pitch` voxels apart, of which so many can be `held` for a layer.
+    Bricks {
+        pitch: usize,
+        held: usize,
+    },
+}
+
 /// `start` makes a sampler for each thread.
 pub(in crate::backend::cpu) fn sweep<S: Sampler>(
     task: Task,
+    reads: Reads,
     progress: &mut dyn FnMut(f64) -> Result<()>,
     start: impl Fn() -> S + Sync,
 ) -> Result<()> {
-    let tiling = Tiling::new(task.plan.size, tile_of(task.plan));
+    let tiling = Tiles::new(task.plan, reads);
     let sweep_tile = |(sampler, batch): &mut (S, Box<Batch>), layer: usize, index: usize| {
         let [xs, ys, zs] = tiling.tile(index);
         // SAFETY: tiles do not overlap, and each goes to one call.
@@ -73,20 +94,68 @@ pub(in crate::backend::cpu) fn sweep<S: Sampler>(
         }
         batch.flush(work)
     };
-    task.for_each(tiling.count(), progress, || (start(), Batch::new()), sweep_tile)
+    task.for_each(tiling.count(), progress, || (start(), Batch::new(task.plan)), sweep_tile)
 }
 
-/// Compact tiles meet few bricks. Slabs are deep already, and small tiles keep them quick to stop.
-fn tile_of(plan: &Plan) -> [usize; 3] {
-    const PICTURE: [usize; 3] = [128, 32, 1];
-    const VOLUME: [usize; 3] = [64, 32, 32];
-    const SLAB_WIDTH: usize = 32;
-    const SLAB_SAMPLES: usize = 1 << 16;
-    match (plan.planes(), plan.size[2]) {
-        (1, 1) => PICTURE,
-        (1, _) => VOLUME,
-        (planes, _) => [SLAB_WIDTH, (SLAB_SAMPLES / SLAB_WIDTH / planes).clamp(BATCH / SLAB_WIDTH, SLAB_WIDTH), 1],
+/// The output in columns along z, one after another, and each in tiles.
+struct Tiles {
+    columns: Tiling,
+    within_column: Tiling,
+}
+
+impl Tiles {
+    /// Compact tiles meet few bricks. Those that read samples take so little time that fewer are worth a thread.
+    fn new(plan: &Plan, reads: Reads) -> Self {
+        const POINTS: [usize; 3] = [8192, 1, 1];
+        const SLAB_WIDTH: usize = 32;
+        const SLAB_SAMPLES: usize = 1 << 16;
+        let [width, height, depth] = plan.size.map(|size| size.max(1));
+        let mut column = [width, height, depth];
+        let tile = match (plan.planes(), depth, reads) {
+            _ if matches!(plan.map, Map::Points(_)) => POINTS,
+            (1, 1, Reads::Samples) => [256, 128, 1],
+            (1, 1, Reads::Bricks { .. }) => [128, 32, 1],
+            (1, _, Reads::Samples) if matches!(plan.map, Map::Affine(_)) => [64, 32, 32],
+            (1, _, Reads::Samples) => [equal_parts(width, 256), 16, 16],
+            (1, _, Reads::Bricks { pitch, held }) => {
+                let side = column_side(pitch, held);
+                column[0] = equal_parts(width, side.min(128));
+                column[1] = equal_parts(height, side * side / column[0]);
+                [column[0], 16, 16]
+            }
+            // Slabs are deep already, and small tiles keep them quick to stop.
+            (planes, ..) => [SLAB_WIDTH, (SLAB_SAMPLES / SLAB_WIDTH / planes).clamp(BATCH / SLAB_WIDTH, SLAB_WIDTH), 1],
+        };
+        Self { columns: Tiling::new(plan.size, column), within_column: Tiling::new(column, tile) }
     }
+
+    fn count(&self) -> usize {
+        self.columns.count() * self.within_column.count()
+    }
+
+    /// The last tiles of a narrower column may be empty.
+    fn tile(&self, index: usize) -> [Range<usize>; 3] {
+        let column = self.columns.tile(index / self.within_column.count());
+        let tile = self.within_column.tile(index % self.within_column.count());
+        [0, 1, 2].map(|axis| {
+            let Range { start, end } = column[axis];
+            end.min(start + tile[axis].start)..end.min(start + tile[axis].end)
+        })
+    }
+}
+
+/// The side of a column whose bricks are still `held` when the next tiles along z want them.
+fn column_side(pitch: usize, held: usize) -> usize {
+    // The layers of bricks that a layer of tiles meets, and the bricks by which those overhang the column.
+    const LAYERS: usize = 3;
+    const OVERHANG: usize = 2;
+    const NARROWEST: usize = 2 * LANES;
+    ((held / LAYERS).isqrt().saturating_sub(OVERHANG) * pitch).max(NARROWEST)
+}
+
+/// The length, in whole vectors, that cuts `size` into equal parts of about `longest` at the most.
+fn equal_parts(size: usize, longest: usize) -> usize {
+    size.div_ceil(size.div_ceil(longest)).next_multiple_of(LANES)
 }
 
 /// The batch's voxels, each from those planes of the slab in which it lies inside the image.
@@ -107,6 +176,7 @@ fn combine<S: Sampler>(
     let mut counts = [0.0; BATCH];
     for plane in 0..slab.planes {
         let values = sampler.sample(layer, plane, batch)?;
+        S::Value::note(task.sink, &values[..batch.groups() * LANES]);
         dispatch!(task.settings.simd.level, _ => for ((total, count), &raw) in totals.iter_mut().zip(&mut counts).zip(values) {
             let value: f64 = raw.into();
             let value = sign * if value.is_nan() { hole } else { value.max(low).min(high) };

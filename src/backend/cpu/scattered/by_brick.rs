@@ -108,7 +108,7 @@ pub(super) fn run(
     let fills = Tiling::new([usize::from(leaves_image), height, depth], [1, FILLED_ROWS, FILLED_PLANES]);
     let start = || Walker {
         workspace: Workspace::default(),
-        batch: Batch::new(),
+        batch: Batch::new(plan),
         kernel: Kernel::new(task, model),
         streamed: Vec::new(),
         clipped: Vec::new(),

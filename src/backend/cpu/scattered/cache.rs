@@ -6,7 +6,7 @@ use crate::base::parallel::lock;
 use crate::base::{Result, memory};
 use bytes::{Buf, Bytes, BytesMut};
 use std::collections::{HashMap, VecDeque};
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -27,6 +27,7 @@ pub(in crate::backend) struct Cache {
     pub capacity: usize,
     brick_bytes: usize,
     shelf: Mutex<Shelf>,
+    was_asked: AtomicBool,
     nanoseconds: AtomicU64,
 }
 
@@ -51,13 +52,28 @@ struct Shelf {
 }
 
 impl Cache {
+    /// A cache of at most `memory` bytes.
     pub fn new(builder: Builder, memory: u64) -> Self {
+        let bricks = memory as usize / (size_of::<f32>() * builder.model().layout.len);
+        Self::with_capacity(builder, bricks)
+    }
+
+    pub fn with_capacity(builder: Builder, bricks: usize) -> Self {
         let model = builder.model();
         let image = &model.definition.image;
-        let brick_bytes = size_of::<f32>() * model.layout.len;
-        let all = model.layout.count() * image.channels() * image.frames();
-        let capacity = (memory as usize / brick_bytes).clamp(1, all);
-        Self { builder, capacity, brick_bytes, shelf: Mutex::default(), nanoseconds: AtomicU64::new(0) }
+        Self {
+            capacity: bricks.clamp(1, model.layout.count() * image.channels() * image.frames()),
+            brick_bytes: size_of::<f32>() * model.layout.len,
+            builder,
+            shelf: Mutex::default(),
+            was_asked: AtomicBool::new(false),
+            nanoseconds: AtomicU64::new(0),
+        }
+    }
+
+    /// Whether it is empty, and this is asked for the first time.
+    pub fn is_new(&self) -> bool {
+        !self.was_asked.swap(true, Ordering::Relaxed) && lock(&self.shelf).bricks.is_empty()
     }
 
     /// The time that all threads together have spent on building.

@@ -101,7 +101,7 @@ impl<'a> Separable<'a> {
         let last_is_short = passes.axes[passes.last_axis()].stages.last().is_some_and(passes::is_short);
         // The commonest types are stored by the last stage itself. Only a float can take a hole that way.
         let direct_store = match task.sink.encoding.dtype {
-            _ if !task.sink.is_plain() || !last_is_short => None,
+            _ if !task.sink.is_plain() || task.sink.is_watched() || !last_is_short => None,
             DType::F32 => Some(store::<f32> as DirectStore),
             _ if task.definition.has_holes() => None,
             DType::U8 => Some(store::<u8> as DirectStore),

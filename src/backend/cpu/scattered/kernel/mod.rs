@@ -81,20 +81,19 @@ impl<'a> Kernel<'a> {
         bytemuck::cast_slice(&self.values)
     }
 
-    /// Points a group's windows into one brick, and returns their offsets. Whatever is asked for, they stay inside it.
+    /// Points a group's windows into one brick. Whatever is asked for, they stay inside it.
     #[inline(always)]
-    pub fn point<S: Simd>(&mut self, group: usize, brick: *const f32, offsets: i32x16<S>) -> [u32; LANES] {
-        let offsets = offsets.bitcast::<u32x16<S>>().min(self.last_window).to_array();
-        for lane in 0..LANES {
-            self.windows[group][lane] = brick.expose_provenance() + size_of::<f32>() * offsets[lane] as usize;
-        }
-        offsets
+    pub fn point<S: Simd>(&mut self, group: usize, brick: *const f32, offsets: i32x16<S>) {
+        self.point_each(group, [brick; LANES], offsets);
     }
 
-    /// Points one sample of a group at a window of another brick.
+    /// The same with a brick for each sample.
     #[inline(always)]
-    pub fn point_lane(&mut self, group: usize, lane: usize, window: *const f32) {
-        self.windows[group][lane] = window.expose_provenance();
+    pub fn point_each<S: Simd>(&mut self, group: usize, bricks: [*const f32; LANES], offsets: i32x16<S>) {
+        let offsets = offsets.bitcast::<u32x16<S>>().min(self.last_window).to_array();
+        for lane in 0..LANES {
+            self.windows[group][lane] = bricks[lane].expose_provenance() + size_of::<f32>() * offsets[lane] as usize;
+        }
     }
 
     #[inline(always)]
