@@ -1,7 +1,6 @@
 //! One spline with all that the backends keep for it, and the choice of backend for each plan.
 
 use super::choice::Choice;
-use super::simd::LANES;
 use super::sink::Sink;
 use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, majority, points, reference};
 use crate::base::parallel::lock;
@@ -72,7 +71,11 @@ impl Settings {
             slots /= 2;
         }
         // Rows of whole vectors.
-        if slots == STREAMED_CUBIC { [slots.next_multiple_of(LANES), slots, slots] } else { [slots; 3] }
+        if slots == STREAMED_CUBIC {
+            [super::simd::tune("BX", 32), super::simd::tune("BY", 24), super::simd::tune("BZ", 24)]
+        } else {
+            [slots; 3]
+        }
     }
 }
 

@@ -126,10 +126,16 @@ impl Task<'_> {
     ) -> Result<()> {
         let channels = self.definition.image.channels();
         let count = items * self.definition.image.frames();
+        // First the threads share out the output's pages.
+        let pages = if self.settings.threads > 1 && count > 1 { self.sink.pages_to_fault_in() } else { 0 };
         let each = |state: &mut S, index: usize| {
+            let Some(index) = index.checked_sub(pages) else {
+                self.sink.fault_in(index);
+                return Ok(());
+            };
             (0..channels).try_for_each(|channel| work(state, index / items * channels + channel, index % items))
         };
-        let tick = &mut |done| progress(done as f64 / count as f64);
-        parallel::for_each_with(self.settings.threads, count, tick, start, each)
+        let tick = &mut |done: usize| progress(done.saturating_sub(pages) as f64 / count as f64);
+        parallel::for_each_with(self.settings.threads, pages + count, tick, start, each)
     }
 }

@@ -1,16 +1,20 @@
 //! The output buffer, as many threads write parts of it at once.
 
 use super::simd::{CACHE_LINE, LANES, prefetch};
+use crate::base::memory::{self, HUGE_PAGE};
 use crate::image::{Convert, DType, Scalar, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
 
 /// Bytes beyond which the start of an output has left the caches by the time that its end is written.
 const LAST_LEVEL_CACHE: usize = 24 << 20;
+
+/// An output of fewer huge pages is likely to lie in memory that was used before.
+const FEW_PAGES: usize = 8;
 
 /// Values of one channel that are encoded at once, before they are spread among the other channels'.
 const INTERLEAVED_AT_ONCE: usize = 256;
@@ -37,6 +41,7 @@ pub(super) struct Sink<'a> {
     pub narrow: Narrow,
     /// If it is watched: the bits of the greatest magnitude that an f32 kernel has made. Those of NaN are greatest.
     greatest: Option<AtomicU32>,
+    has_offered_pages: AtomicBool,
     output: PhantomData<&'a mut [u8]>,
     #[cfg(test)]
     tally: Option<audit::Tally>,
@@ -79,6 +84,7 @@ impl<'a> Sink<'a> {
             encoding,
             narrow,
             greatest: None,
+            has_offered_pages: AtomicBool::new(false),
             output: PhantomData,
         }
     }
@@ -115,6 +121,18 @@ impl<'a> Sink<'a> {
         self.tally.iter().flat_map(|tally| tally.iter()).for_each(|count| count.store(0, Ordering::Relaxed));
     }
 
+    /// The first time that it is asked, the number of huge pages of a large output, which are worth a [`fault_in`](
+    /// Self::fault_in). Threads that meet a new page together would each clear one, and all but one be thrown away.
+    pub fn pages_to_fault_in(&self) -> usize {
+        let pages = self.bytes.saturating_sub(self.start.align_offset(HUGE_PAGE)) / HUGE_PAGE;
+        let is_first = !self.has_offered_pages.swap(true, Ordering::Relaxed);
+        if is_first && pages >= super::simd::tune("PAGES", FEW_PAGES) { pages } else { 0 }
+    }
+
+    pub fn fault_in(&self, page: usize) {
+        memory::fault_in(self.start.wrapping_add(self.start.align_offset(HUGE_PAGE) + page * HUGE_PAGE));
+    }
+
     /// Leave to write voxels of one layer.
     ///
     /// # Safety
@@ -135,7 +153,7 @@ impl<'a> Sink<'a> {
 
     /// Whether the start of the output will have left the caches by the time that its end is written.
     pub fn outgrows_caches(&self) -> bool {
-        self.bytes > LAST_LEVEL_CACHE
+        self.bytes > super::simd::tune("LLC", LAST_LEVEL_CACHE)
     }
 }
 

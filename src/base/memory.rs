@@ -86,28 +86,51 @@ pub(crate) fn checked_len(counts: &[usize], element: usize) -> Result<usize> {
 /// A vector of zeros. Its pages cost nothing until they are written.
 pub(crate) fn zeroed<T: bytemuck::Pod>(len: usize) -> Result<Vec<T>> {
     checked_len(&[len], size_of::<T>())?;
-    let mut values = bytemuck::try_zeroed_vec(len).map_err(|()| {
-        Error::too_large(format!("out of memory: {} could not be allocated", describe((len * size_of::<T>()) as f64)))
-    })?;
-    prefer_huge_pages(bytemuck::cast_slice_mut(&mut values));
+    let mut values = bytemuck::try_zeroed_vec(len).map_err(|()| out_of_memory(len * size_of::<T>()))?;
+    prefer_huge_pages(&mut values);
     Ok(values)
 }
 
+/// An empty vector with room for `len` bytes. Unlike [`zeroed`], it never has to clear memory that was used before.
+pub(crate) fn reserved(len: usize) -> Result<Vec<u8>> {
+    checked_len(&[len], 1)?;
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(len).map_err(|_| out_of_memory(len))?;
+    prefer_huge_pages(bytes.spare_capacity_mut());
+    Ok(bytes)
+}
+
+fn out_of_memory(bytes: usize) -> Error {
+    Error::too_large(format!("out of memory: {} could not be allocated", describe(bytes as f64)))
+}
+
+/// In bytes.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+
 /// Asks for huge pages: taking a fault for every 4 KiB of an output costs more than computing it.
 #[cfg(target_os = "linux")]
-pub(crate) fn prefer_huge_pages(bytes: &mut [u8]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let skip = bytes.as_ptr().align_offset(HUGE_PAGE);
-    if let Some(aligned) = bytes.get_mut(skip..).filter(|aligned| aligned.len() >= HUGE_PAGE) {
+fn prefer_huge_pages<T>(values: &mut [T]) {
+    let start = values.as_mut_ptr().cast::<u8>();
+    let skip = start.align_offset(HUGE_PAGE);
+    let len = size_of_val(values).saturating_sub(skip) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
         // SAFETY: the range is ours, and this advice changes how it is backed but not what it holds.
-        unsafe {
-            libc::madvise(aligned.as_mut_ptr().cast(), aligned.len() / HUGE_PAGE * HUGE_PAGE, libc::MADV_HUGEPAGE)
-        };
+        unsafe { libc::madvise(start.add(skip).cast(), len, libc::MADV_HUGEPAGE) };
     }
 }
 
 #[cfg(not(target_os = "linux"))]
-pub(crate) fn prefer_huge_pages(_: &mut [u8]) {}
+fn prefer_huge_pages<T>(_: &mut [T]) {}
+
+/// Has the system back the page that starts at `address`, as a first write would, but changes no byte.
+#[cfg(target_os = "linux")]
+pub(crate) fn fault_in(address: *mut u8) {
+    // SAFETY: this advice reads and writes nothing. At a wrong address, or before Linux 5.14, it only fails.
+    unsafe { libc::madvise(address.cast(), 1, libc::MADV_POPULATE_WRITE) };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn fault_in(_: *mut u8) {}
 
 /// A number of bytes as people read it.
 pub(crate) fn describe(bytes: f64) -> String {

@@ -2,9 +2,11 @@
 
 use super::{AlignedAxis, Encoding, Mode};
 use crate::base::Result;
+use crate::base::recent::Recent;
 use crate::spline::{
     Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Method, Model, OutputCell, Row, Scheme, lowpass,
 };
+use std::convert::Infallible;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -225,20 +227,58 @@ impl Passes {
         let tables = definition.axes([0, 1, 2].map(needs_spline))?;
         let pass = |aligned: &AlignedAxis| match misses {
             true => Pass::IDENTITY,
-            false => pass_along(definition, aligned, tables[aligned.source].as_deref(), encoding),
+            false => recent_pass_along(definition, aligned, tables[aligned.source].as_ref(), encoding),
         };
-        let [x, y, z] = aligned;
-        let along_x = pass(x);
-        // A square image that is scaled evenly has the same pass twice.
-        let shared = tables[x.source].as_ref().zip(tables[y.source].as_ref()).is_some_and(|(x, y)| Arc::ptr_eq(x, y));
-        let along_y = if shared && x.mode == y.mode { along_x.clone() } else { pass(y) };
-        let axes = [along_x, along_y, pass(z)];
+        let axes = aligned.each_ref().map(pass);
         Ok(Self {
             nodal_round: NodalRound::if_needed(definition.method, aligned, &axes),
             axes,
             fill: if encoding.fill.is_finite() { encoding.fill as f32 } else { 0.0 },
             range: encoding.clamp_f32(),
         })
+    }
+}
+
+/// All that a pass that interpolates depends on.
+struct PassKey {
+    /// Holding it keeps its address from being used again.
+    table: Arc<Axis>,
+    mode: Mode,
+    has_holes: bool,
+    is_padded: bool,
+}
+
+impl PartialEq for PassKey {
+    fn eq(&self, other: &Self) -> bool {
+        let Self { table, mode, has_holes, is_padded } = self;
+        Arc::ptr_eq(table, &other.table)
+            && (mode, has_holes, is_padded) == (&other.mode, &other.has_holes, &other.is_padded)
+    }
+}
+
+/// [`pass_along`], made only once for a square image that is scaled evenly, and for pictures of one size after another.
+fn recent_pass_along(
+    definition: &Definition,
+    aligned: &AlignedAxis,
+    table: Option<&Arc<Axis>>,
+    encoding: &Encoding,
+) -> Pass {
+    // Longer passes take too much room to keep.
+    const LONGEST: usize = 8192;
+    thread_local!(static RECENT: Recent<PassKey, Pass> = const { Recent::new() });
+    let make = || pass_along(definition, aligned, table.map(Arc::as_ref), encoding);
+    match (table, &aligned.mode) {
+        (Some(table), Mode::Interpolate(positions)) if positions.len().max(table.nodal.rows.len()) <= LONGEST => {
+            let key = PassKey {
+                table: table.clone(),
+                mode: aligned.mode.clone(),
+                has_holes: definition.has_holes(),
+                is_padded: encoding.padding.is_some(),
+            };
+            let Ok(pass) = RECENT.with(|recent| recent.get_or_make(key, || Ok::<_, Infallible>(make())));
+            pass
+        }
+        _ => make(),
     }
 }
 

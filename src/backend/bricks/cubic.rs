@@ -62,11 +62,13 @@ impl Cubic {
         })
     }
 
+    /// If it `follows` the last brick along z, `buffer` is as that one left it.
     pub fn build(
         &self,
         model: &Model,
         source: &Source,
         slots: &[Range<usize>; 3],
+        follows: bool,
         buffer: &mut Vec<Lanes>,
         brick: &mut [f32],
     ) {
@@ -81,14 +83,20 @@ impl Cubic {
         // A plane holds rows of f and f_x, and then as many of their slopes along y.
         let half_plane = down * row;
         let plane = (2 * half_plane) | 1;
-        let buffer = scratch(buffer, rows * (sample_row + row) + (zs.nodes.len() + PLANES) * plane);
+        let buffer = scratch(buffer, rows * (sample_row + row) + (model.layout.slots[2] + 2 * RADIUS + PLANES) * plane);
         let (samples, rest) = buffer.split_at_mut(rows * sample_row);
         let (along_x, rest) = rest.split_at_mut(rows * row);
         let (along_z, planes) = rest.split_at_mut(PLANES * plane);
 
         let source_plane = |index: usize| model.axes[2].line.runs[0].mirrored(zs.nodes.start + index as isize);
-        (0..AHEAD).for_each(|index| source.prefetch(xs.inside.clone(), ys.inside.clone(), source_plane(index)));
         let mut ready = 0;
+        if follows {
+            let shared = model.layout.pitch[2] * plane..;
+            ready = planes[shared.clone()].len() / plane;
+            planes.copy_within(shared, 0);
+        }
+        (ready..ready + AHEAD)
+            .for_each(|index| source.prefetch(xs.inside.clone(), ys.inside.clone(), source_plane(index)));
         for first in (0..deep).step_by(PLANES) {
             let count = PLANES.min(deep - first);
             while ready < first + count + 2 * RADIUS {
@@ -99,13 +107,12 @@ impl Cubic {
                         source.prefetch(xs.inside.clone(), ys.inside.start + y..ys.inside.start + y + 1, ahead);
                     }
                 });
-                let (values, slopes) = planes[ready * plane..].split_at_mut(half_plane);
-                values.copy_from_slice(&along_x[RADIUS * row..][..half_plane]);
-                self.differentiate(along_x, Outputs { data: slopes, width: row, pitch: row }, down);
+                let values = Outputs { data: &mut planes[ready * plane..], width: row, pitch: row };
+                self.differentiate(along_x, values, half_plane, down);
                 ready += 1;
             }
             let slopes = Outputs { data: along_z, width: 2 * half_plane, pitch: plane };
-            self.differentiate(&planes[first * plane..], slopes, count);
+            self.differentiate(&planes[first * plane..], slopes, 0, count);
             for z in first..first + count {
                 let values = &planes[(z + RADIUS) * plane..][..2 * half_plane];
                 let slopes = &along_z[(z - first) * plane..][..2 * half_plane];
@@ -132,10 +139,11 @@ impl Cubic {
         }
     }
 
-    /// The slopes at some nodes, of lines that have the same pitch in `from` as in `to`.
-    fn differentiate(&self, from: &[Lanes], to: Outputs, nodes: usize) {
+    /// The slopes at some nodes, of lines that have the same pitch in `from` as in `to`. See
+    /// [`derivatives::filter`] for `shift`.
+    fn differentiate(&self, from: &[Lanes], to: Outputs, shift: usize, nodes: usize) {
         let from = Inputs { data: from, first: 0, pitch: to.pitch };
-        derivatives::filter(self.level, &self.filter, self.kind, from, to, nodes);
+        derivatives::filter(self.level, &self.filter, self.kind, from, to, shift, nodes);
     }
 
     /// From rows of samples with their halo, makes rows that hold f and f_x for each vector of nodes.
@@ -146,8 +154,26 @@ impl Cubic {
             before_row(y);
             for (column, [value, out]) in out.as_chunks_mut::<2>().0.iter_mut().enumerate() {
                 let near: &[f32] = bytemuck::cast_slice(&samples[y * (width + 1) + column..][..2]);
-                let mut slope = f32x16::splat(simd, 0.0);
-                for tap in 1..RADIUS + 1 {
+                // Loads that straddle cache lines are slow, so the nearer taps slide out of the blocks round them.
+                let mut blocks = [f32x16::splat(simd, 0.0); 5];
+                for (index, block) in blocks.iter_mut().enumerate() {
+                    *block = f32x16::from_slice(simd, &near[4 * index..][..LANES]);
+                }
+                let mut slope = (blocks[4] - blocks[0]) * filter[2 * RADIUS];
+                slope = (blocks[3] - blocks[1]).mul_add(filter[RADIUS + 4], slope);
+                macro_rules! pair {
+                    ($tap:literal) => {{
+                        const ABOVE: usize = RADIUS + $tap;
+                        const BELOW: usize = RADIUS - $tap;
+                        let above = blocks[ABOVE / 4].slide_within_blocks::<{ ABOVE % 4 }>(blocks[ABOVE / 4 + 1]);
+                        let below = blocks[BELOW / 4].slide_within_blocks::<{ BELOW % 4 }>(blocks[BELOW / 4 + 1]);
+                        slope = (above - below).mul_add(filter[ABOVE], slope);
+                    }};
+                }
+                pair!(1);
+                pair!(2);
+                pair!(3);
+                for tap in 5..RADIUS {
                     let above = f32x16::from_slice(simd, &near[RADIUS + tap..][..LANES]);
                     let below = f32x16::from_slice(simd, &near[RADIUS - tap..][..LANES]);
                     slope = (above - below).mul_add(filter[RADIUS + tap], slope);
@@ -159,7 +185,7 @@ impl Cubic {
                     }
                     slope = clip_evenly(slope, around);
                 }
-                value.store(f32x16::from_slice(simd, &near[RADIUS..][..LANES]));
+                value.store(blocks[2]);
                 out.store(slope);
             }
         });

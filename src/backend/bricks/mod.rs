@@ -18,11 +18,13 @@ pub(super) struct Builder {
     level: Level,
 }
 
-/// One thread's buffers.
+/// One thread's buffers, for one builder.
 #[derive(Default)]
 pub(super) struct Workspace {
     tiler: Tiler,
     rows: Vec<Lanes>,
+    /// The layer and the id of the brick after the last one along z, whose first planes may still be in `rows`.
+    next_in_stack: Option<(usize, usize)>,
 }
 
 impl Builder {
@@ -38,8 +40,10 @@ impl Builder {
     pub fn build(&self, workspace: &mut Workspace, layer: usize, id: usize, brick: &mut [f32]) {
         let source = Source::new(&self.model.definition, layer, [0, 1, 2]);
         let slots = self.model.slots_of(id);
+        let [across, down, _] = self.model.layout.counts;
+        let follows = workspace.next_in_stack.replace((layer, id + across * down)) == Some((layer, id));
         match &self.cubic {
-            Some(cubic) => cubic.build(&self.model, &source, &slots, &mut workspace.rows, brick),
+            Some(cubic) => cubic.build(&self.model, &source, &slots, follows, &mut workspace.rows, brick),
             None => self.run_passes(workspace, &source, &slots, brick),
         }
         self.take_supplied(&source, &slots, brick);

@@ -35,8 +35,22 @@ pub(super) fn apply(
     inputs: Inputs,
     mut outputs: Outputs,
 ) {
-    // One order of derivative at a time, for all nodes.
-    for first in rows.start..rows.end.min(rows.start + regular.values) {
+    // One order of derivative at a time, for all nodes. If the samples come first, the slopes' filter copies them.
+    let mut first_row = rows.start;
+    if rows.start.is_multiple_of(regular.values) && rows.len() > 1 {
+        let row = &stage.band.rows[rows.start + 1];
+        let nodes = (rows.len() - 1).div_ceil(regular.values);
+        let from = inputs.starting_at(row.start as usize);
+        let slopes = outputs.pitch;
+        let to = outputs.past_rows(0).step_by(regular.values);
+        filter(level, stage.band.weights_of(row), Filter::Odd, from, to, slopes, nodes);
+        if nodes * regular.values < rows.len() {
+            let last = from.starting_at(from.first + RADIUS + nodes);
+            copy(level, last, outputs.past_rows(nodes * regular.values), 1);
+        }
+        first_row += 2;
+    }
+    for first in first_row..rows.end.min(rows.start + regular.values) {
         let row = &stage.band.rows[first];
         let nodes = (rows.end - first).div_ceil(regular.values);
         let from = inputs.starting_at(row.start as usize);
@@ -45,7 +59,7 @@ pub(super) fn apply(
             0 => copy(level, from, to, nodes),
             order => {
                 let kind = if order % 2 == 1 { Filter::Odd } else { Filter::Even };
-                filter(level, stage.band.weights_of(row), kind, from, to, nodes);
+                filter(level, stage.band.weights_of(row), kind, from, to, 0, nodes);
             }
         }
     }
@@ -63,9 +77,19 @@ fn copy(level: Level, from: Inputs, to: Outputs, nodes: usize) {
 }
 
 /// Applies a filter of [`RADIUS`] inputs to either side at some `nodes`. `from` starts at the first node's first input.
-pub(in crate::backend) fn filter(level: Level, weights: &[f32], kind: Filter, from: Inputs, to: Outputs, nodes: usize) {
+///
+/// The sums are stored `shift` vectors past their place in `to`. Unless that is zero, the place gets the node's input.
+pub(in crate::backend) fn filter(
+    level: Level,
+    weights: &[f32],
+    kind: Filter,
+    from: Inputs,
+    to: Outputs,
+    shift: usize,
+    nodes: usize,
+) {
     let weights = weights[RADIUS..].try_into().expect("it has that radius");
-    let mut work = Filtering::new(from, to, nodes);
+    let mut work = Filtering::new(from, to, shift, nodes);
     macro_rules! run {
         ($kind:expr) => {
             match nodes {
@@ -88,20 +112,22 @@ struct Filtering<'a> {
     from_pitch: usize,
     to: &'a mut [f32],
     to_pitch: usize,
+    shift: usize,
     width: usize,
     nodes: usize,
 }
 
 impl<'a> Filtering<'a> {
-    fn new(from: Inputs<'a>, to: Outputs<'a>, nodes: usize) -> Self {
+    fn new(from: Inputs<'a>, to: Outputs<'a>, shift: usize, nodes: usize) -> Self {
         assert!(nodes > 0);
         assert!((nodes - 1 + 2 * RADIUS) * from.pitch + to.width <= from.data.len());
-        assert!((nodes - 1) * to.pitch + to.width <= to.data.len());
+        assert!((nodes - 1) * to.pitch + shift + to.width <= to.data.len());
         Self {
             from: bytemuck::cast_slice(from.data),
             from_pitch: from.pitch * LANES,
             to: bytemuck::cast_slice_mut(to.data),
             to_pitch: to.pitch * LANES,
+            shift: shift * LANES,
             width: to.width * LANES,
             nodes,
         }
@@ -110,7 +136,7 @@ impl<'a> Filtering<'a> {
     /// `N` nodes at a time, of which there are at least so many. `weights` go from the centre up.
     #[inline(always)]
     fn run<S: Simd, const N: usize>(&mut self, simd: S, weights: &[f32; RADIUS + 1], kind: Filter) {
-        let Self { from_pitch, to_pitch, width, nodes, .. } = *self;
+        let Self { from_pitch, to_pitch, shift, width, nodes, .. } = *self;
         assert!(nodes >= N);
         let from = self.from.as_ptr();
         let to = self.to.as_mut_ptr();
@@ -124,7 +150,11 @@ impl<'a> Filtering<'a> {
                     unsafe {
                         let center = from.add((node + RADIUS) * from_pitch + column);
                         let out = to.add(node * to_pitch + column);
-                        filter_vector::<S, N>(simd, weights, kind, center, from_pitch, out, to_pitch);
+                        for index in (0..N).filter(|_| shift > 0) {
+                            let input = S::f32s::load_array_ref(simd, &*center.add(index * from_pitch).cast());
+                            input.store_array(&mut *out.add(index * to_pitch).cast());
+                        }
+                        filter_vector::<S, N>(simd, weights, kind, center, from_pitch, out.add(shift), to_pitch);
                     }
                     column += S::f32s::LEN;
                 }

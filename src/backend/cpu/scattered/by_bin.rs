@@ -2,11 +2,12 @@
 
 use super::cache::Cache;
 use super::sampler::{Addresses, BrickSampler};
+use super::stacks::stacks;
 use crate::backend::Task;
 use crate::backend::cpu::batch::{BATCH, Batch, Sampler};
 use crate::backend::simd::LANES;
 use crate::base::{Result, parallel};
-use crate::spline::Model;
+use crate::spline::{Layout, Model};
 use fearless_simd::{dispatch, prelude::*};
 use std::ops::Range;
 
@@ -16,7 +17,7 @@ const SORTED_AT_ONCE: usize = 1 << 22;
 /// Points whose bins a thread finds at once.
 const BINNED_AT_ONCE: usize = 1 << 14;
 
-/// The least and the most points that are handed to a thread at once. Between those, no bin is split.
+/// The least and the most points that are handed to a thread at once. Between those, no stack of bins is split.
 const SMALLEST_SHARE: usize = 64;
 const LARGEST_SHARE: usize = 1 << 15;
 
@@ -33,7 +34,8 @@ pub(super) fn run(task: Task, cache: &Cache, progress: &mut dyn FnMut(f64) -> Re
     let count = task.plan.size[0];
     for first in (0..count).step_by(SORTED_AT_ONCE) {
         let points = first..count.min(first + SORTED_AT_ONCE);
-        let Sorted { order, shares } = Sorted::new(&bins(task, model, points.clone())?, model.layout.count());
+        let Sorted { order, shares } =
+            Sorted::new(&bins(task, model, points.clone())?, &model.layout, task.settings.threads);
         let progress = &mut |share: f64| progress((first as f64 + share * points.len() as f64) / count as f64);
         let start = || (BrickSampler::new(task, cache), Batch::new(task.plan));
         task.for_each(shares.len(), progress, start, |(sampler, batch), layer, share| {
@@ -81,15 +83,18 @@ fn bins(task: Task, model: &Model, points: Range<usize>) -> Result<Vec<u32>> {
 }
 
 impl Sorted {
-    /// A counting sort of points, each of which is in one of `count` bins.
-    fn new(bins: &[u32], count: usize) -> Self {
-        let mut places = vec![0u32; count];
+    /// A counting sort of the points that are in `bins`.
+    fn new(bins: &[u32], layout: &Layout, threads: usize) -> Self {
+        let mut places = vec![0u32; layout.count()];
         bins.iter().for_each(|&bin| places[bin as usize] += 1);
+        let mut used = Vec::from_iter((0..places.len() as u32).filter(|&bin| places[bin as usize] > 0));
         let mut shares = Vec::new();
         let mut shared = 0;
         let mut placed = 0;
-        for place in &mut places {
-            placed += std::mem::replace(place, placed as u32) as usize;
+        for stack in stacks(layout, &mut used, threads) {
+            for &bin in stack {
+                placed += std::mem::replace(&mut places[bin as usize], placed as u32) as usize;
+            }
             while placed - shared >= SMALLEST_SHARE || (placed == bins.len() && shared < placed) {
                 shared = shares.push_mut(shared..placed.min(shared + LARGEST_SHARE)).end;
             }

@@ -3,6 +3,7 @@
 use super::cache::{Brick, Cache};
 use super::clipper::Clipper;
 use super::kernel::Kernel;
+use super::stacks::stacks;
 use super::stepper::Stepper;
 use crate::backend::Task;
 use crate::backend::bricks::{Builder, Workspace};
@@ -102,7 +103,8 @@ pub(super) fn run(
         model,
         clipper,
     };
-    let (ids, most_voxels) = walk.bricks_in(reached);
+    let (mut ids, most_voxels) = walk.bricks_in(reached);
+    let stacks = stacks(&model.layout, &mut ids, task.settings.threads);
     let shares = most_voxels.div_ceil(LARGEST_SHARE);
     let leaves_image = !plan.bounds.contains_box(reached);
     let fills = Tiling::new([usize::from(leaves_image), height, depth], [1, FILLED_ROWS, FILLED_PLANES]);
@@ -113,9 +115,10 @@ pub(super) fn run(
         streamed: Vec::new(),
         clipped: Vec::new(),
     };
-    task.for_each(fills.count() + ids.len() * shares, progress, start, |walker, layer, item| {
+    task.for_each(fills.count() + stacks.len() * shares, progress, start, |walker, layer, item| {
         if let Some(item) = item.checked_sub(fills.count()) {
-            return walk.visit(walker, layer, ids[item / shares], Share { index: item % shares, count: shares });
+            let share = Share { index: item % shares, count: shares };
+            return stacks[item / shares].iter().try_for_each(|&id| walk.visit(walker, layer, id, share));
         }
         let [_, ys, zs] = fills.tile(item);
         // SAFETY: these rows go to no other fill, and the clipper gives bricks only the voxels inside the image.

@@ -2,9 +2,10 @@
 
 use crate::backend::bricks::{Builder, Workspace};
 use crate::backend::simd::CACHE_LINE;
+use crate::base::memory::HUGE_PAGE;
 use crate::base::parallel::lock;
 use crate::base::{Result, memory};
-use bytes::{Buf, Bytes, BytesMut};
+use bytes::{Bytes, BytesMut};
 use std::collections::{HashMap, VecDeque};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -13,7 +14,6 @@ use std::time::{Duration, Instant};
 /// Bricks are cut from arenas, which the system can back with huge pages. Arenas double between these many bytes.
 const SMALLEST_ARENA: usize = 4 * HUGE_PAGE;
 const LARGEST_ARENA: usize = 32 << 20;
-const HUGE_PAGE: usize = 2 << 20;
 
 /// Whoever first asks for a brick's values builds them, outside the cache's lock.
 pub(super) struct Brick {
@@ -47,7 +47,7 @@ struct Shelved {
 struct Shelf {
     bricks: HashMap<Key, Shelved>,
     clock: VecDeque<Key>,
-    /// What is left of the newest arena.
+    /// The room that is left of the newest arena.
     arena: BytesMut,
 }
 
@@ -92,6 +92,8 @@ impl Cache {
         brick.built.get_or_init(|| {
             let started = Instant::now();
             let mut bytes = lock(&brick.blank).take().expect("a brick is built once");
+            // New room is cleared only now: outside the lock, and into the cache of the thread that fills it.
+            bytes.resize(self.brick_bytes, 0);
             self.builder.build(workspace, layer, id as usize, bytemuck::cast_slice_mut(&mut bytes));
             self.nanoseconds.fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
             bytes
@@ -134,14 +136,15 @@ impl Shelf {
     }
 
     fn allocate(&mut self, capacity: usize, bytes: usize) -> Result<BytesMut> {
-        if self.arena.len() < bytes {
+        if self.arena.capacity() < bytes {
             let wanted = (self.bricks.len() * bytes).clamp(SMALLEST_ARENA, LARGEST_ARENA) / bytes;
             let len = wanted.min(capacity.saturating_sub(self.bricks.len())).max(1) * bytes;
             let alignment = if len >= 2 * HUGE_PAGE { HUGE_PAGE } else { CACHE_LINE };
-            self.arena = Bytes::from(memory::zeroed::<u8>(len + alignment)?).into();
-            self.arena.advance(self.arena.as_ptr().align_offset(alignment));
-            self.arena.truncate(len);
+            let mut arena = BytesMut::from(Bytes::from(memory::reserved(len + alignment)?));
+            self.arena = arena.split_off(arena.as_ptr().align_offset(alignment));
+            drop(self.arena.split_off(len));
         }
-        Ok(self.arena.split_to(bytes))
+        let rest = self.arena.split_off(bytes);
+        Ok(std::mem::replace(&mut self.arena, rest))
     }
 }

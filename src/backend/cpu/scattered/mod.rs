@@ -9,6 +9,7 @@ mod cache;
 mod clipper;
 mod kernel;
 mod sampler;
+mod stacks;
 mod stepper;
 
 pub(in crate::backend) use cache::Cache;

@@ -9,6 +9,7 @@ use crate::backend::source::Source;
 use crate::base::Result;
 use crate::image::{DType, Scalar};
 use crate::plan::{AlignedAxis, Passes, Room, Tiling};
+use std::cell::Cell;
 use std::ops::Range;
 
 /// Floats of scratch that suit the second cache, and the most that a thread takes to save work on halos.
@@ -27,6 +28,9 @@ const FINISHED: usize = 256;
 /// Shorter rows share too many of their cache lines with others to gain by non-temporal stores.
 const SHORTEST_NON_TEMPORAL: usize = 16 * LANES;
 
+/// The buffers for so many voxels take a few MiB at the most.
+const SMALL_PICTURE: usize = 1 << 18;
+
 /// One thread's buffers.
 #[derive(Default)]
 struct Buffers {
@@ -44,10 +48,10 @@ pub(super) fn run(
     fill_outside(task, aligned, progress)?;
     let most = ROOMY.min(settings.memory as usize / size_of::<f32>() / settings.threads);
     let room = Room {
-        snug: SNUG.min(most),
+        snug: crate::backend::simd::tune("SNUG", SNUG).min(most),
         most,
         outputs: LARGEST_TILE,
-        width: WIDEST,
+        width: crate::backend::simd::tune("WIDEST", WIDEST),
         threads: settings.threads,
         in_parts: true,
     };
@@ -55,8 +59,7 @@ pub(super) fn run(
     let tiling = Tiling::new(size, passes.tile(size, room));
     let rounds = Rounds::of(passes);
     let kernel = Separable::new(task, aligned, rounds.as_ref().map_or(passes, |rounds| &rounds.weights));
-    let start = || (Buffers::default(), Vec::new());
-    task.for_each(tiling.count(), progress, start, |(buffers, nodal_values), layer, index| {
+    let work = |buffers: &mut Buffers, nodal_values: &mut Vec<Lanes>, layer: usize, index: usize| {
         let voxels = tiling.tile(index);
         let source: &dyn Planes = match &rounds {
             Some(rounds) => {
@@ -69,6 +72,21 @@ pub(super) fn run(
         let writer = unsafe { task.sink.writer(layer) };
         kernel.tile(buffers, source, voxels, writer);
         Ok(())
+    };
+    let image = &task.definition.image;
+    let is_small = image.grid().size().iter().product::<usize>().max(task.plan.voxels()) <= SMALL_PICTURE;
+    if is_small && tiling.count() * image.frames() == 1 {
+        // Getting new buffers would take a good part of such a job's time, and more such jobs tend to follow.
+        thread_local!(static SPARE: Cell<Buffers> = Cell::default());
+        let mut buffers = SPARE.take();
+        progress(0.0)?;
+        (0..task.layers()).try_for_each(|layer| work(&mut buffers, &mut Vec::new(), layer, 0))?;
+        SPARE.set(buffers);
+        return Ok(());
+    }
+    let start = || (Buffers::default(), Vec::new());
+    task.for_each(tiling.count(), progress, start, |(buffers, nodal_values), layer, index| {
+        work(buffers, nodal_values, layer, index)
     })
 }
 
@@ -94,6 +112,7 @@ struct Separable<'a> {
     /// The first output inside the image, from which tiles count.
     origin: [usize; 3],
     direct_store: Option<DirectStore>,
+    outgrows_caches: bool,
 }
 
 impl<'a> Separable<'a> {
@@ -109,12 +128,18 @@ impl<'a> Separable<'a> {
             DType::I16 => Some(store::<i16> as DirectStore),
             _ => None,
         };
-        Self { task, passes, origin: aligned.each_ref().map(|axis| axis.inside.start), direct_store }
+        Self {
+            task,
+            passes,
+            origin: aligned.each_ref().map(|axis| axis.inside.start),
+            direct_store,
+            outgrows_caches: task.sink.outgrows_caches(),
+        }
     }
 
     fn tile(&self, buffers: &mut Buffers, source: &dyn Planes, [xs, ys, zs]: [Range<usize>; 3], mut writer: Writer) {
         let level = self.task.settings.simd.level;
-        let skips_caches = self.task.sink.outgrows_caches() && xs.len() >= SHORTEST_NON_TEMPORAL;
+        let skips_caches = self.outgrows_caches && xs.len() >= SHORTEST_NON_TEMPORAL;
         // SAFETY: each voxel of the tile is stored once and never read, and this is dropped before the writer is.
         let non_temporal = skips_caches.then(|| unsafe { NonTemporal::new() });
         // Planes that do not mix are tiles of their own.
