@@ -73,6 +73,8 @@ impl Settings {
         // Rows of whole vectors.
         if slots == STREAMED_CUBIC {
             [super::simd::tune("BX", 32), super::simd::tune("BY", 24), super::simd::tune("BZ", 24)]
+        } else if slots == 16 {
+            [super::simd::tune("CX", 16), super::simd::tune("CY", 16), super::simd::tune("CZ", 16)]
         } else {
             [slots; 3]
         }

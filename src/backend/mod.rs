@@ -23,7 +23,7 @@ pub(crate) use gpu::Recipe;
 pub(crate) use simd::InstructionSet;
 
 use crate::base::keyword::keywords;
-use crate::base::{Result, parallel};
+use crate::base::{Result, memory, parallel};
 use crate::plan::Plan;
 use crate::spline::Definition;
 use sink::Sink;
@@ -130,7 +130,7 @@ impl Task<'_> {
         let pages = if self.settings.threads > 1 && count > 1 { self.sink.pages_to_fault_in() } else { 0 };
         let each = |state: &mut S, index: usize| {
             let Some(index) = index.checked_sub(pages) else {
-                self.sink.fault_in(index);
+                memory::fault_in(self.sink.page(index));
                 return Ok(());
             };
             (0..channels).try_for_each(|channel| work(state, index / items * channels + channel, index % items))

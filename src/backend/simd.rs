@@ -36,6 +36,12 @@ impl Lanes {
     }
 }
 
+pub(crate) static PF: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
+#[inline(always)]
+pub(crate) fn pf(bit: usize) -> bool {
+    PF.load(std::sync::atomic::Ordering::Relaxed) & bit != 0
+}
+
 pub(crate) fn tune(name: &str, default: usize) -> usize {
     std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
 }
@@ -131,6 +137,16 @@ pub(super) fn columns<'a, S: Simd>(simd: S, block: impl Fn(usize) -> &'a Block) 
         *row = from_blocks(simd, [block(lane), block(lane + 4), block(lane + 8), block(lane + 12)]);
     }
     transpose_blocks(rows)
+}
+
+/// `a × b + c` for loops that the compiler turns into vector code: fused only where that is one instruction.
+#[inline(always)]
+pub(super) fn mul_add<S: Simd>(simd: S, a: f64, b: f64, c: f64) -> f64 {
+    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+    let is_fused = simd.level().as_avx2().is_some();
+    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
+    let is_fused = !simd.level().is_fallback();
+    if is_fused { a.mul_add(b, c) } else { a * b + c }
 }
 
 /// Asks for a cache line that will soon be needed. Any address will do.

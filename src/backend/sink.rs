@@ -4,7 +4,7 @@ use super::simd::{CACHE_LINE, LANES, prefetch};
 use crate::base::memory::{self, HUGE_PAGE};
 use crate::image::{Convert, DType, Scalar, with_dtype};
 use crate::plan::{Encoding, OUTSIDE, OUTSIDE_F64};
-use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+use fearless_simd::{Level, dispatch, f32x16, prelude::*, u32x16};
 use std::marker::PhantomData;
 use std::mem::MaybeUninit;
 use std::ops::Range;
@@ -108,7 +108,18 @@ impl<'a> Sink<'a> {
     pub fn note(&self, values: &[f32]) {
         let Some(greatest) = &self.greatest else { return };
         let magnitude = |value: &f32| if value.to_bits() == OUTSIDE.to_bits() { 0 } else { value.abs().to_bits() };
-        let found = dispatch!(self.level, _ => values.iter().map(magnitude).fold(0, u32::max));
+        let (groups, rest) = values.as_chunks::<LANES>();
+        let in_groups = dispatch!(self.level, simd => {
+            let zero = u32x16::splat(simd, 0);
+            let mut greatest = zero;
+            for group in groups {
+                let values = f32x16::load_array_ref(simd, group);
+                let is_outside = values.to_bits().simd_eq(OUTSIDE.to_bits());
+                greatest = greatest.max(is_outside.select(zero, values.abs().to_bits()));
+            }
+            greatest.reduce_max()
+        });
+        let found = rest.iter().map(magnitude).fold(in_groups, u32::max);
         if found > greatest.load(Ordering::Relaxed) {
             greatest.fetch_max(found, Ordering::Relaxed);
         }
@@ -121,16 +132,17 @@ impl<'a> Sink<'a> {
         self.tally.iter().flat_map(|tally| tally.iter()).for_each(|count| count.store(0, Ordering::Relaxed));
     }
 
-    /// The first time that it is asked, the number of huge pages of a large output, which are worth a [`fault_in`](
-    /// Self::fault_in). Threads that meet a new page together would each clear one, and all but one be thrown away.
+    /// The first time that it is asked, the number of huge pages of a large, new output. Those are worth faulting in
+    /// one by one: threads that meet a new page together each clear one, and all but one are thrown away.
     pub fn pages_to_fault_in(&self) -> usize {
         let pages = self.bytes.saturating_sub(self.start.align_offset(HUGE_PAGE)) / HUGE_PAGE;
         let is_first = !self.has_offered_pages.swap(true, Ordering::Relaxed);
-        if is_first && pages >= super::simd::tune("PAGES", FEW_PAGES) { pages } else { 0 }
+        if is_first && pages >= FEW_PAGES && !memory::is_resident(self.page(pages - 1)) { pages } else { 0 }
     }
 
-    pub fn fault_in(&self, page: usize) {
-        memory::fault_in(self.start.wrapping_add(self.start.align_offset(HUGE_PAGE) + page * HUGE_PAGE));
+    /// The start of one of those pages.
+    pub fn page(&self, index: usize) -> *mut u8 {
+        self.start.wrapping_add(self.start.align_offset(HUGE_PAGE) + index * HUGE_PAGE)
     }
 
     /// Leave to write voxels of one layer.
@@ -153,7 +165,7 @@ impl<'a> Sink<'a> {
 
     /// Whether the start of the output will have left the caches by the time that its end is written.
     pub fn outgrows_caches(&self) -> bool {
-        self.bytes > super::simd::tune("LLC", LAST_LEVEL_CACHE)
+        self.bytes > LAST_LEVEL_CACHE
     }
 }
 

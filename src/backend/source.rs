@@ -91,13 +91,18 @@ impl<'a> Source<'a> {
     }
 
     /// Asks for rows that are too short for the processor to see them coming.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, xs: Range<usize>, ys: Range<usize>, z: usize) {
         let len = xs.len() * self.strides[0] * self.sample_size;
         for y in ys.filter(|_| len <= SHORT_ROW) {
             let row = self.bytes.as_ptr().wrapping_add(self.index([xs.start, y, z]) * self.sample_size);
-            for line in 0..(row.addr() % CACHE_LINE + len).div_ceil(CACHE_LINE) {
-                prefetch(row.wrapping_add(CACHE_LINE * line));
+            // A brick's rows are so short that a loop would cost more than asking for a line twice.
+            if len <= 3 * CACHE_LINE {
+                [0, len / 3, 2 * len / 3, len.wrapping_sub(1)]
+                    .into_iter()
+                    .for_each(|byte| prefetch(row.wrapping_add(byte)));
+            } else {
+                (0..len + CACHE_LINE - 1).step_by(CACHE_LINE).for_each(|byte| prefetch(row.wrapping_add(byte)));
             }
         }
     }

@@ -385,3 +385,111 @@ fn no_bit_depends_on_bricks_tiles_or_threads() {
         }
     }
 }
+
+/// Three labels in patches, with some noise.
+fn patches(grid: Grid, dtype: DType) -> Image {
+    let image = noise_on(grid, 17);
+    let mut random = Random(18);
+    let label = |index: usize| if random.below(9) == 0 { random.below(3) } else { index / 7 % 3 } as f64;
+    image.with_samples(Samples::from(Vec::from_iter((0..image.samples().len()).map(label))).convert(dtype).unwrap())
+}
+
+#[test]
+fn fields_whose_rows_run_along_the_outputs() {
+    for size in [&[37, 9, 7][..], &[300, 11]] {
+        let image = patches(oblique(size), DType::F32);
+        let warp = |(scale, shift, dtype): ([f64; 3], f64, DType)| {
+            let shift = glam::DVec3::splat(shift).with_z(if size.len() == 2 { 0.0 } else { 1.0 });
+            let placed = glam::DAffine3::from_translation(shift) * glam::DAffine3::from_scale(scale.into());
+            let grid = Grid::new(size).unwrap().with_transform(image.grid().transform() * placed).unwrap();
+            let noise = noise(&[3 * image.samples().len(), 1], 19);
+            let vectors = noise.samples().map(dtype, |value| value / 700.0).unwrap();
+            let field = Image::with_layout(grid, 3, 1, vectors).unwrap();
+            Ask::Resample(Resample::new().transform(Transform::displacement(field).unwrap()))
+        };
+        // On the output's nodes, coarser, and finer and flipped. Each covers only a part of the output.
+        let fields =
+            [([1.0; 3], 3.0, DType::F32), ([2.5, 1.5, 2.0], 1.3, DType::F64), ([-0.6, 1.0, 1.0], 4.0, DType::F32)];
+        for method in [Method::Linear, Method::Nearest, Method::Label, Method::Hermite3] {
+            agree(&image, with(method), &fields.map(warp));
+        }
+    }
+}
+
+#[test]
+fn labels_along_the_axes_with_their_ties() {
+    let resample = || Resample::new().antialias(false);
+    let asks = [
+        resample().scale([2.0]),
+        resample().scale([1.5, 0.5, 1.0]).dtype(DType::F32),
+        resample().scale([1.5]).reorient("SRA".parse::<crate::plan::Orientation>().unwrap()),
+        resample().scale([1.5]).reorient("RAS".parse::<crate::plan::Orientation>().unwrap()),
+        resample().size([90, 9, 9]).spacing([0.5]),
+    ]
+    .map(Ask::Resample);
+    for dtype in [DType::U8, DType::I16, DType::F64] {
+        let grid = Grid::new(&[38, 6, 4]).unwrap().with_transform(glam::DAffine3::IDENTITY).unwrap();
+        let image = patches(grid, dtype);
+        [Method::Label, Method::Nearest].into_iter().for_each(|method| agree(&image, with(method), &asks));
+    }
+}
+
+#[test]
+fn linear_at_points_beside_holes() {
+    let volume = noise(&[20, 13, 12], 20);
+    let mut random = Random(21);
+    // Two coordinates in three lie on a node.
+    let mut coordinate =
+        || random.below(12) as f64 + if random.below(3) == 0 { random.between(-0.4, 0.4) } else { 0.0 };
+    let points = Vec::from_iter((0..3000).map(|_| [coordinate(), coordinate(), coordinate()]));
+    for image in [holed(&volume, f64::NAN), holed(&volume.to_dtype(DType::I16).unwrap(), -2000.0)] {
+        let asks = [Ask::Sample(Sample::new(points.clone()).index(true))];
+        [Method::Linear, Method::Hermite3].into_iter().for_each(|method| agree(&image, with(method), &asks));
+    }
+}
+
+#[test]
+fn a_long_list_of_points_has_the_same_values_in_any_bricks() {
+    let image = noise_on(oblique(&[70, 50, 200]), 22);
+    let ask = Ask::Sample(scattered_points(image.grid(), 5000));
+    let make = |backend: Backend| Spline::new(image.clone(), &Options::new().backend(backend).threads(1)).unwrap();
+    let spline = make(Backend::Cpu);
+    let streamed = ask.of(&spline);
+    assert_close(&streamed, &ask.of(&make(Backend::Reference)).to_vec(), tolerance(&image, DType::F32), "streamed");
+    assert_close(&ask.of(&spline), &streamed.to_vec(), 0.0, "kept");
+}
+
+#[test]
+fn a_small_job_scans_the_image_only_if_its_values_look_wrong() {
+    let clean = noise(&[60, 20, 20], 23);
+    let near = |x: f64| {
+        let slice = Slice::new().normal([1.0, 0.2, 0.1]).point([x, 10.0, 10.0]).size([8, 8]);
+        let points = Sample::new(vec![[x, 10.0, 10.0], [x + 0.3, 9.5, 11.2]]);
+        [Ask::Slice(slice.clone()), Ask::Slice(slice.slab(2.0).combine(Combine::Max)), Ask::Sample(points)]
+    };
+    for (hole, method) in [(f64::NAN, Method::Hermite3), (f64::INFINITY, Method::Linear)] {
+        let mut samples = values(&clean);
+        samples[(10 * 20 + 10) * 60 + 51] = hole;
+        let make = |backend: Backend| {
+            let image = clean.with_samples(Samples::from(samples.clone()).convert(DType::F32).unwrap());
+            Spline::new(image, &with(method).backend(backend)).unwrap()
+        };
+        let reference = make(Backend::Reference);
+        for (far, beside) in near(10.0).iter().zip(&near(50.0)) {
+            let spline = make(Backend::Cpu);
+            for (ask, is_scanned) in [(far, false), (beside, true), (far, true)] {
+                assert_close(&ask.of(&spline), &ask.of(&reference).to_vec(), tolerance(&clean, DType::F32), ask);
+                assert_eq!(spline.image().is_scanned(), is_scanned, "{ask:?}");
+            }
+        }
+    }
+    for scale in [1e-60, 1e-40, 1e33, 1e60] {
+        let make = |backend: Backend| {
+            let image = clean.with_samples(clean.samples().map(DType::F64, |value| value * scale).unwrap());
+            Spline::new(image, &Options::new().backend(backend)).unwrap()
+        };
+        for ask in near(10.0) {
+            assert_close(&ask.of(&make(Backend::Auto)), &ask.of(&make(Backend::Reference)).to_vec(), 0.0, scale);
+        }
+    }
+}

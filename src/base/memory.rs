@@ -122,6 +122,20 @@ fn prefer_huge_pages<T>(values: &mut [T]) {
 #[cfg(not(target_os = "linux"))]
 fn prefer_huge_pages<T>(_: &mut [T]) {}
 
+/// Whether the page that starts at `address` is backed by memory. Where there is no telling, it is taken to be.
+#[cfg(target_os = "linux")]
+pub(crate) fn is_resident(address: *mut u8) -> bool {
+    let mut status = 1;
+    // SAFETY: the call writes one byte for the one page, or fails.
+    unsafe { libc::mincore(address.cast(), 1, &mut status) };
+    status & 1 == 1
+}
+
+#[cfg(not(target_os = "linux"))]
+pub(crate) fn is_resident(_: *mut u8) -> bool {
+    true
+}
+
 /// Has the system back the page that starts at `address`, as a first write would, but changes no byte.
 #[cfg(target_os = "linux")]
 pub(crate) fn fault_in(address: *mut u8) {

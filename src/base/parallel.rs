@@ -7,6 +7,10 @@ use crate::base::Result;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::Scope;
+use std::time::{Duration, Instant};
+
+/// How long the calling thread waits for the others before it sleeps. Waking a core is slow beside a short job.
+const STAYING_AWAKE: Duration = Duration::from_micros(500);
 
 /// The number of threads to use when the caller asked for `wanted`: all cores by default.
 pub(crate) fn threads(wanted: Option<usize>) -> usize {
@@ -45,10 +49,22 @@ pub(crate) fn for_each_with<S>(
             }
         }
     };
-    let helper = || run(&mut |_| Ok(()));
+    let working = AtomicUsize::new(0);
+    let helper = || {
+        working.fetch_add(1, Ordering::Relaxed);
+        run(&mut |_| Ok(()));
+        working.fetch_sub(1, Ordering::Relaxed);
+    };
     std::thread::scope(|scope| {
         spawn_tree(scope, threads.min(count).saturating_sub(1), &helper);
         run(tick);
+        let finished = Instant::now();
+        while working.load(Ordering::Relaxed) > 0
+            && finished.elapsed() < STAYING_AWAKE
+            && std::env::var_os("NOSPIN").is_none()
+        {
+            std::thread::yield_now();
+        }
     });
     lock(&failure).take().map_or(Ok(()), Err)
 }
@@ -56,7 +72,8 @@ pub(crate) fn for_each_with<S>(
 /// Starts `count` threads, each of which starts half of the rest, so that many cores are soon at work.
 fn spawn_tree<'scope>(scope: &'scope Scope<'scope, '_>, mut count: usize, run: &'scope (dyn Fn() + Sync)) {
     while count > 0 {
-        let (delegated, parent) = ((count - 1) / 2, placement::core());
+        let delegated = (count - 1) / 2;
+        let parent = placement::core();
         // If the system has no thread to give, those already running do the work.
         let _ = std::thread::Builder::new().spawn_scoped(scope, move || {
             placement::leave(parent);

@@ -8,7 +8,7 @@ const LOAD_COST: f64 = 6.0;
 const ROW_COST: f64 = 1024.0;
 
 /// Less work than this is not worth a thread.
-const WORTH_A_THREAD: f64 = 8e6;
+const WORTH_A_THREAD: f64 = 2e6;
 
 /// Tiles for each thread, if they come cheap, so that all threads end together.
 const TILES_PER_THREAD: usize = 8;

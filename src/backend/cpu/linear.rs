@@ -2,23 +2,25 @@
 
 #![expect(clippy::needless_range_loop, reason = "counted loops are unrolled, and their bounds checked once")]
 
-use super::batch::{Batch, Cells, Corners, EDGES, GROUPS, Reads, Sampler, sweep};
+use super::batch::{Batch, CORNERS, Cells, Corners, GROUPS, Reads, Sampler, sweep};
 use crate::backend::Task;
-use crate::backend::simd::{LANES, Lanes};
+use crate::backend::simd::{LANES, Lanes, columns};
 use crate::backend::source::{Source, with_bits};
 use crate::base::Result;
 use crate::image::{Scalar, with_dtype};
-use crate::plan::OUTSIDE;
+use crate::plan::{Map, OUTSIDE};
 use crate::spline::{Edge, Method, Model, TIE};
 use fearless_simd::{dispatch, f32x16, mask32x16, prelude::*};
 
-/// Whether the task's values are blends of the eight samples round them, and nothing else.
+/// Whether the task's values are blends of the eight samples round them, and nothing else. A plain affine map is left to
+/// the bricks, within which it steps quicker than they take to copy.
 pub(super) fn applies(Task { definition, plan, .. }: Task) -> bool {
     definition.method.scheme() == Method::Linear.scheme()
         && definition.method.is_tensor_product()
         && definition.edge == Edge::Mirror
         && definition.smoothing == [None; 3]
         && plan.order == [0; 3]
+        && (plan.slab.is_some() || !matches!(plan.map, Map::Affine(_)))
 }
 
 pub(super) fn run(task: Task, model: &Model, progress: &mut dyn FnMut(f64) -> Result<()>) -> Result<()> {
@@ -65,21 +67,21 @@ impl Blender<'_> {
                 continue;
             }
             let [x, y, z] = &self.cells.shares[group];
-            let mut edges = [outside; EDGES];
-            for edge in 0..EDGES {
-                let mut pairs = [0.0; 2 * LANES];
-                for (to, from) in pairs.iter_mut().zip(corners[group][edge].as_flattened()) {
-                    *to = from.to_f32();
-                }
-                let first_half = f32x16::from_slice(simd, &pairs[..LANES]);
-                let (low, high) = first_half.deinterleave(f32x16::from_slice(simd, &pairs[LANES..]));
-                edges[edge] = between(low, high, x);
+            let mut floats = [0.0; CORNERS * LANES];
+            for (to, from) in floats.iter_mut().zip(corners[group].as_flattened()) {
+                *to = from.to_f32();
+            }
+            let faces = floats.as_chunks().0;
+            let mut sides = [outside; 2];
+            for side in 0..2 {
+                let [a, b, c, d] = columns(simd, |lane| &faces[2 * lane + side]);
+                sides[side] = between(between(a, b, x), between(c, d, x), y);
                 if let Some(padding) = padding {
-                    let is_padded = low.simd_eq(padding) | high.simd_eq(padding);
-                    edges[edge] = is_padded.select(f32x16::splat(simd, f32::NAN), edges[edge]);
+                    let is_padded = a.simd_eq(padding) | b.simd_eq(padding) | c.simd_eq(padding) | d.simd_eq(padding);
+                    sides[side] = is_padded.select(f32x16::splat(simd, f32::NAN), sides[side]);
                 }
             }
-            let values = between(between(edges[0], edges[1], y), between(edges[2], edges[3], y), z);
+            let values = between(sides[0], sides[1], z);
             self.values[group].store(match inside {
                 u16::MAX => values,
                 _ => mask32x16::from_bitmask(simd, inside.into()).select(values, outside),

@@ -15,6 +15,9 @@ use std::ops::Range;
 /// Vectors between the stages along z that stay in the second cache.
 const PART_VECTORS: usize = 1 << 12;
 
+/// The same along y, where the plane that they come from has to stay there too.
+const PICTURE_PART_VECTORS: usize = 1 << 11;
+
 /// Rows of at most this many vectors are narrow: twice as many of them fit the first cache.
 const NARROW: usize = 8;
 
@@ -50,14 +53,14 @@ pub(in crate::backend) struct Tiler {
     planes: [Vec<Lanes>; 2],
     /// All planes, once they are done along y.
     stack: Vec<Lanes>,
-    /// Between the stages along z.
+    /// Between the stages along the last axis.
     between: [Vec<Lanes>; 2],
 }
 
-/// A tile that lacks only its stages along z, or else its last along y.
+/// A tile that lacks only its stages along [`Passes::last_axis`].
 pub(in crate::backend) struct Tile<'a> {
     whole: TilePart<'a>,
-    /// Between the stages along z.
+    /// Between the stages along that axis.
     ranges: Vec<Range<usize>>,
     between: &'a mut [Vec<Lanes>; 2],
 }
@@ -99,7 +102,7 @@ impl Tiler {
         let plane_pitch = (outputs[1].len() * pitch) | 1;
         let ends_along_z = passes.last_axis() == 2;
         let y_stages = &passes.axes[1].stages;
-        let early = y_stages.len().saturating_sub(1);
+        let early = if ends_along_z { y_stages.len().saturating_sub(1) } else { 0 };
 
         for z in zs[0].clone() {
             self.along_x(level, source, passes, &xs, ys[0].clone(), z);
@@ -126,7 +129,7 @@ impl Tiler {
         };
         Tile {
             whole: TilePart { level, passes, inputs, first_y: outputs[1].start, width, pitch },
-            ranges: if ends_along_z { zs } else { Vec::new() },
+            ranges: if ends_along_z { zs } else { ys },
             between: &mut self.between,
         }
     }
@@ -209,19 +212,40 @@ impl Tile<'_> {
 
     /// How many of its rows along y make a part that stays in the second cache.
     pub fn rows_in_a_part(&self) -> usize {
-        match &self.ranges[..] {
-            [_, between, _, ..] => (PART_VECTORS / (between.len() * self.whole.pitch)).max(1),
-            _ => usize::MAX,
+        let [_, between, .., outputs] = &self.ranges[..] else { return usize::MAX };
+        let vectors = between.len() * self.whole.pitch;
+        match self.whole.passes.last_axis() {
+            2 => (crate::backend::simd::tune("PV", PART_VECTORS) / vectors).max(1),
+            _ => outputs.len().div_ceil(vectors.div_ceil(crate::backend::simd::tune("PY", PICTURE_PART_VECTORS))),
         }
     }
 
-    /// If nothing is done along z, that is the whole tile whatever `ys` are.
+    /// The part that has some of its rows along y.
     pub fn part(&mut self, ys: Range<usize>) -> TilePart<'_> {
-        let TilePart { level, passes, inputs: stack, first_y, width, pitch } = self.whole;
-        let early = self.ranges.len().saturating_sub(2);
-        if early == 0 {
-            return self.whole;
+        match (self.ranges.len().saturating_sub(2), self.whole.passes.last_axis()) {
+            (0, _) => self.whole,
+            (early, 2) => self.part_along_z(early, ys),
+            (early, _) => self.part_along_y(early, ys),
         }
+    }
+
+    /// Runs the `early` stages along y for some outputs.
+    fn part_along_y(&mut self, early: usize, ys: Range<usize>) -> TilePart<'_> {
+        let TilePart { level, passes, inputs: plane, width, pitch, .. } = self.whole;
+        let ranges = passes.axes[1].ranges(ys);
+        for (index, stage) in passes.axes[1].stages[..early].iter().enumerate() {
+            let [from, to] = &mut *self.between;
+            let inputs = if index == 0 { plane } else { Inputs { data: from, first: ranges[index].start, pitch } };
+            let data = scratch(to, ranges[index + 1].len() * pitch);
+            apply(level, passes, stage, ranges[index + 1].clone(), inputs, Outputs { data, width, pitch });
+            self.between.swap(0, 1);
+        }
+        TilePart { inputs: Inputs { data: &self.between[0], first: ranges[early].start, pitch }, ..self.whole }
+    }
+
+    /// Runs the `early` stages along z for some rows.
+    fn part_along_z(&mut self, early: usize, ys: Range<usize>) -> TilePart<'_> {
+        let TilePart { level, passes, inputs: stack, first_y, width, pitch } = self.whole;
         let plane_pitch = (ys.len() * pitch) | 1;
         for (index, stage) in passes.axes[2].stages[..early].iter().enumerate() {
             let [from, to] = &mut *self.between;

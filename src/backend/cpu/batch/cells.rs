@@ -4,20 +4,23 @@
 
 use super::locate::Batch;
 use super::places::GROUPS;
-use crate::backend::simd::{LANES, Lanes};
+use crate::backend::simd::{LANES, Lanes, prefetch};
 use crate::backend::source::Source;
 use crate::spline::Model;
 use bytemuck::Pod;
 use fearless_simd::{Level, dispatch, f64x8, prelude::*, u64x8};
 
-/// A cell's edges along x. Bit 0 of an edge's number stands for the far side along y, and bit 1 along z.
-pub(in crate::backend::cpu) const EDGES: usize = 4;
+/// Of a cell. Bit 0 of a corner's number stands for the far side along x, bit 1 along y and bit 2 along z.
+pub(in crate::backend::cpu) const CORNERS: usize = 8;
 
-/// The two samples on each edge of the cells of a group.
-pub(in crate::backend::cpu) type Corners<T> = [[[T; 2]; LANES]; EDGES];
+/// The samples at the corners of the cells of a group.
+pub(in crate::backend::cpu) type Corners<T> = [[T; CORNERS]; LANES];
 
 /// Added to a whole number, this leaves it in the low bits of the f64.
 const WHOLE_NUMBERS: f64 = (1u64 << 52) as f64;
+
+/// Rows from asking for samples to reading them.
+const ROWS_AHEAD: usize = 3;
 
 pub(in crate::backend::cpu) struct Cells {
     /// Along each axis: the slots before the first node, and the last node at which a cell can start.
@@ -89,13 +92,16 @@ impl Cells {
         let last_cell = samples.len().checked_sub(along + down + deep + 1).expect("the image holds a cell");
         let corners: &mut [Corners<T>] = bytemuck::cast_slice_mut(self.samples.as_flattened_mut());
         for group in (0..batch.groups().min(GROUPS)).filter(|&group| batch.inside[group] != 0) {
-            let corners = &mut corners[group];
             let cell = |lane: usize| samples.as_ptr().wrapping_add((self.offsets[group][lane] as usize).min(last_cell));
+            // Most maps keep the rows in order.
+            if !crate::backend::simd::pf(16) {
+                prefetch(cell(0).wrapping_add(deep + ROWS_AHEAD * down));
+            }
             // SAFETY: no cell starts past `last_cell`, so all corners are among the samples.
             unsafe {
                 match along {
-                    1 => each_edge(corners, |lane, edge| cell(lane).add(edges[edge]).cast::<[T; 2]>().read()),
-                    _ => each_edge(corners, |lane, edge| [0, along].map(|x| cell(lane).add(edges[edge] + x).read())),
+                    1 => each_cell(&mut corners[group], edges, cell, |edge| edge.cast::<[T; 2]>().read()),
+                    _ => each_cell(&mut corners[group], edges, cell, |edge| [edge.read(), edge.add(along).read()]),
                 }
             }
         }
@@ -107,12 +113,16 @@ impl Cells {
     }
 }
 
+/// Reads the `edges` along x of each lane's `cell`.
 #[inline(always)]
-fn each_edge<T: Copy>(corners: &mut Corners<T>, read: impl Fn(usize, usize) -> [T; 2]) {
+fn each_cell<T: Pod>(
+    corners: &mut Corners<T>,
+    edges: [usize; 4],
+    cell: impl Fn(usize) -> *const T,
+    read: impl Fn(*const T) -> [T; 2],
+) {
     for lane in 0..LANES {
-        let cell = [read(lane, 0), read(lane, 1), read(lane, 2), read(lane, 3)];
-        for edge in 0..EDGES {
-            corners[edge][lane] = cell[edge];
-        }
+        let cell = cell(lane);
+        corners[lane] = bytemuck::cast(edges.map(|edge| read(cell.wrapping_add(edge))));
     }
 }

@@ -3,7 +3,7 @@
 //! Such a field is interpolated an axis at a time: up to four of its rows are blended, and the result is stretched
 //! over the output's columns. On the output's own grid, neither step has anything to do.
 
-use crate::backend::simd::{CACHE_LINE, prefetch};
+use crate::backend::simd::{CACHE_LINE, mul_add, prefetch};
 use crate::image::{DType, Image, Scalar};
 use crate::plan::{Bounds, EvenWarp, Warp};
 use fearless_simd::{Level, dispatch, f64x4, prelude::*};
@@ -117,7 +117,7 @@ impl Field {
             // A tile's rows are too short for the processor to see the next one coming.
             let next_row = vectors.as_ptr().wrapping_add(width * CHANNELS).cast::<u8>();
             (0..size_of_val(vectors)).step_by(CACHE_LINE).for_each(|byte| prefetch(next_row.wrapping_add(byte)));
-            return row.displace::<T, CHANNELS>(x, vectors, xs, ys, zs);
+            return row.displace::<S, T, CHANNELS>(simd, x, vectors, xs, ys, zs);
         }
 
         self.stretched.clear();
@@ -145,7 +145,7 @@ impl Field {
             }
             stretched[columns.len() * CHANNELS..][..MOVED].fill(0.0);
         }
-        row.displace::<f64, CHANNELS>(x, &self.stretched, xs, ys, zs);
+        row.displace::<S, f64, CHANNELS>(simd, x, &self.stretched, xs, ys, zs);
     }
 }
 
@@ -162,8 +162,9 @@ impl Row {
     /// Moves the voxels from `first` on by their `vectors`. The outputs are separate arguments so that the compiler
     /// knows that they do not overlap.
     #[inline(always)]
-    fn displace<T: Scalar, const CHANNELS: usize>(
+    fn displace<S: Simd, T: Scalar, const CHANNELS: usize>(
         self,
+        simd: S,
         first: usize,
         vectors: &[T],
         xs: &mut [f64],
@@ -175,13 +176,22 @@ impl Row {
         let ys = &mut ys[..len];
         let zs = &mut zs[..len];
         for index in 0..len {
-            let mut position = self.start + self.step * f64::from(first as i32 + index as i32);
+            let mut position = moved(simd, self.start, self.step, f64::from(first as i32 + index as i32));
             for (channel, part) in vectors[index].iter().enumerate() {
-                position += self.displacement.col(channel) * part.to_f64();
+                position = moved(simd, position, self.displacement.col(channel), part.to_f64());
             }
             xs[index] = position.x;
             ys[index] = position.y;
             zs[index] = position.z;
         }
+    }
+}
+
+#[inline(always)]
+fn moved<S: Simd>(simd: S, from: DVec3, step: DVec3, times: f64) -> DVec3 {
+    DVec3 {
+        x: mul_add(simd, step.x, times, from.x),
+        y: mul_add(simd, step.y, times, from.y),
+        z: mul_add(simd, step.z, times, from.z),
     }
 }

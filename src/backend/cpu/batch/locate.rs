@@ -94,7 +94,7 @@ impl Batch {
             self.row_starts.clear();
             self.row_starts.extend(self.spans.iter().map(|span| affine.at([0, span.first[1], span.first[2], plane])));
             bounds = bounds.filter(|bounds| !self.is_inside(affine.steps[0], bounds));
-            stepped = lines.map(Places::can_step);
+            stepped = lines.map(Places::fits_fixed_point);
             for axis in (0..3).filter(|&axis| stepped[axis]) {
                 let spans = self.spans.iter().zip(&self.row_starts).map(|(span, row_start)| Progression {
                     row_start: row_start[axis],
@@ -110,13 +110,16 @@ impl Batch {
         }
         for axis in (0..3).filter(|&axis| needs_positions[axis]) {
             let positions = &self.positions[axis].as_chunks::<LANES>().0[..self.len.div_ceil(LANES)];
-            if let Some(Bounds { low, high }) = bounds {
-                unmark_outside(level, positions, [low[axis], high[axis]], &mut self.inside);
+            let faces =
+                bounds.map_or([f64::NEG_INFINITY, f64::INFINITY], |bounds| [bounds.low[axis], bounds.high[axis]]);
+            let mut doubtful = u32::MAX;
+            if !stepped[axis] && Places::fits_fixed_point(lines[axis]) {
+                doubtful = self.places[axis].round(level, lines[axis], positions, pieces[axis].clone(), faces);
+            } else if !stepped[axis] {
+                self.places[axis].look_up(lines[axis], positions, pieces[axis].clone());
             }
-            match (stepped[axis], lines[axis].uniform) {
-                (true, _) => {}
-                (false, true) => self.places[axis].round(level, lines[axis], positions, pieces[axis].clone()),
-                (false, false) => self.places[axis].look_up(lines[axis], positions, pieces[axis].clone()),
+            if bounds.is_some() && doubtful != 0 {
+                unmark_outside(level, positions, faces, doubtful, &mut self.inside);
             }
         }
     }
@@ -169,7 +172,10 @@ impl Batch {
     fn read_points(&mut self, list: &PointList) {
         let reader = list.reader();
         // Sorted points are strewn over the list.
-        self.spans.iter().for_each(|span| prefetch(reader.numbers(span.first[0]).as_ptr()));
+        for numbers in self.spans.iter().map(|span| reader.numbers(span.first[0]).as_ptr_range()) {
+            prefetch(numbers.start);
+            prefetch(numbers.end.wrapping_sub(1));
+        }
         let [xs, ys, zs] = &mut self.positions;
         let mut done = 0;
         for span in &self.spans {
@@ -181,9 +187,19 @@ impl Batch {
     }
 }
 
-/// Clears the bits of the samples whose positions along one axis are not between the faces.
-fn unmark_outside(level: Level, positions: &[[f64; LANES]], [low, high]: [f64; 2], inside: &mut [u16; GROUPS]) {
-    dispatch!(level, simd => for (inside, xs) in inside.iter_mut().zip(positions) {
+/// Clears the bits of the samples whose positions along one axis are not between the faces. It looks only at
+/// the groups that have a bit in `doubtful`.
+fn unmark_outside(
+    level: Level,
+    positions: &[[f64; LANES]],
+    [low, high]: [f64; 2],
+    doubtful: u32,
+    inside: &mut [u16; GROUPS],
+) {
+    dispatch!(level, simd => for (group, (inside, xs)) in inside.iter_mut().zip(positions).enumerate() {
+        if doubtful >> group & 1 == 0 {
+            continue;
+        }
         let first_half = f64x8::from_slice(simd, &xs[..8]);
         let second_half = f64x8::from_slice(simd, &xs[8..]);
         let first_half = first_half.simd_ge(low) & first_half.simd_le(high);

@@ -6,7 +6,7 @@ mod locate;
 mod places;
 mod sweep;
 
-pub(super) use cells::{Cells, Corners, EDGES};
+pub(super) use cells::{CORNERS, Cells, Corners};
 pub(super) use locate::Batch;
 pub(super) use places::{BATCH, GROUPS};
 pub(super) use sweep::{Reads, Sampler, sweep};

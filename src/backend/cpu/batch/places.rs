@@ -33,9 +33,32 @@ pub(super) struct Progression {
     pub len: usize,
 }
 
+/// Where a group's samples lie along a uniform axis.
+struct Place<S: Simd> {
+    slot: f32x16<S>,
+    s: f32x16<S>,
+    /// The number that the piece would have if the axis had no ends. It is far off if the position is, or is NaN.
+    whole: f32x16<S>,
+}
+
+impl<S: Simd> Place<S> {
+    /// From the first and the second word of positions in fixed point. Pieces go from `first` to `last`.
+    #[inline(always)]
+    fn from_words([a, b]: [f32x16<S>; 2], first: f32x16<S>, last: f32x16<S>) -> Self {
+        let (low_words, high_words) = if cfg!(target_endian = "big") { (b, a) } else { (a, b) };
+        let whole = high_words.bitcast::<i32x16<S>>() - (FIXED_POINT.to_bits() >> u32::BITS) as i32;
+        let whole: f32x16<S> = whole.to_float();
+        // Flipping the top bit takes a half from the fraction.
+        let fraction: f32x16<S> = (low_words.bitcast::<i32x16<S>>() ^ i32::MIN).to_float();
+        let slot = whole.max(first).min(last);
+        let s = fraction.mul_add(1.0 / (1u64 << u32::BITS) as f32, whole - slot - TIE as f32);
+        Self { slot, s, whole }
+    }
+}
+
 impl Places {
-    /// Whether [`step`](Self::step) can serve an axis.
-    pub(super) fn can_step(line: &Line) -> bool {
+    /// Whether [`step`](Self::step) and [`round`](Self::round) can serve an axis.
+    pub(super) fn fits_fixed_point(line: &Line) -> bool {
         line.uniform && line.pieces.len() < FIXED_POINT_RANGE
     }
 
@@ -63,14 +86,8 @@ impl Places {
                 for at in (0..span.len.div_ceil(LANES)).map(|group| done + group * LANES) {
                     let (a, b) = zip_blocks(xs.mul_add(step, start).bitcast(), (xs + 2.0).mul_add(step, start).bitcast());
                     let (a, b): (f32x16<_>, _) = zip_blocks(a, b);
-                    let (low_words, high_words) = if cfg!(target_endian = "big") { (b, a) } else { (a, b) };
-                    let whole = high_words.bitcast::<i32x16<_>>() - (FIXED_POINT.to_bits() >> 32) as i32;
-                    let whole: f32x16<_> = whole.to_float();
-                    // Flipping the top bit takes a half from the fraction.
-                    let fraction: f32x16<_> = (low_words.bitcast::<i32x16<_>>() ^ i32::MIN).to_float();
-                    let piece = whole.max(first).min(last);
-                    let s = fraction.mul_add(1.0 / (1u64 << 32) as f32, whole - piece - TIE as f32);
-                    piece.store_slice(&mut slots[at..at + LANES]);
+                    let Place { slot, s, .. } = Place::from_words([a, b], first, last);
+                    slot.store_slice(&mut slots[at..at + LANES]);
                     s.store_slice(&mut offsets[at..at + LANES]);
                     xs += LANES as f64;
                 }
@@ -79,19 +96,34 @@ impl Places {
         });
     }
 
-    /// The way along a uniform axis under any map.
-    pub(super) fn round(&mut self, level: Level, line: &Line, positions: &[[f64; LANES]], pieces: Range<usize>) {
-        let from = line.pieces[0].from;
-        let first = pieces.start as f64;
-        let last = (pieces.end - 1) as f64;
-        dispatch!(level, simd => for (group, xs) in positions.iter().enumerate() {
-            let low = f64x8::from_slice(simd, &xs[..8]) - from;
-            let high = f64x8::from_slice(simd, &xs[8..]) - from;
-            let low_pieces = (low + TIE).floor().max(first).min(last);
-            let high_pieces = (high + TIE).floor().max(first).min(last);
-            self.slot[group].store(low_pieces.narrow(high_pieces));
-            self.s[group].store((low - low_pieces - 0.5).narrow(high - high_pieces - 0.5));
+    /// The way along a uniform axis under any map. It returns a bit for each group that may not lie between `faces`.
+    pub(super) fn round(
+        &mut self,
+        level: Level,
+        line: &Line,
+        positions: &[[f64; LANES]],
+        pieces: Range<usize>,
+        faces: [f64; 2],
+    ) -> u32 {
+        let shift = TIE - line.pieces[0].from;
+        // The pieces that lie wholly between the faces, whatever the rounding.
+        let lowest = (faces[0] + shift + TIE).ceil() as f32;
+        let highest = (faces[1] + shift - TIE).floor() as f32 - 1.0;
+        let shift = shift + FIXED_POINT;
+        let mut doubtful = 0;
+        dispatch!(level, simd => {
+            let first = f32x16::splat(simd, pieces.start as f32);
+            let last = f32x16::splat(simd, (pieces.end - 1) as f32);
+            for (group, xs) in positions.iter().enumerate().take(GROUPS) {
+                let first_half: f32x16<_> = (f64x8::from_slice(simd, &xs[..LANES / 2]) + shift).bitcast();
+                let second_half: f32x16<_> = (f64x8::from_slice(simd, &xs[LANES / 2..]) + shift).bitcast();
+                let Place { slot, s, whole } = Place::from_words(first_half.deinterleave(second_half).into(), first, last);
+                self.slot[group].store(slot);
+                self.s[group].store(s);
+                doubtful |= u32::from((whole.simd_lt(lowest) | whole.simd_gt(highest)).any_true()) << group;
+            }
         });
+        doubtful
     }
 
     /// The way for an axis whose pieces differ. Along an even one, only those at the ends do.

@@ -116,12 +116,18 @@ impl Tiles {
             (1, 1, Reads::Samples) => [256, 128, 1],
             (1, 1, Reads::Bricks { .. }) => [128, 32, 1],
             (1, _, Reads::Samples) if matches!(plan.map, Map::Affine(_)) => [64, 32, 32],
-            (1, _, Reads::Samples) => [equal_parts(width, 256), 16, 16],
+            (1, _, Reads::Samples) => {
+                [equal_parts(width, 256), crate::backend::simd::tune("LY", 32), crate::backend::simd::tune("LZ", 16)]
+            }
             (1, _, Reads::Bricks { pitch, held }) => {
                 let side = column_side(pitch, held);
-                column[0] = equal_parts(width, side.min(128));
+                column[0] = equal_parts(width, side);
                 column[1] = equal_parts(height, side * side / column[0]);
-                [column[0], 16, 16]
+                [
+                    equal_parts(column[0], crate::backend::simd::tune("TX", 128)),
+                    crate::backend::simd::tune("TY", 32),
+                    crate::backend::simd::tune("TZ", 8),
+                ]
             }
             // Slabs are deep already, and small tiles keep them quick to stop.
             (planes, ..) => [SLAB_WIDTH, (SLAB_SAMPLES / SLAB_WIDTH / planes).clamp(BATCH / SLAB_WIDTH, SLAB_WIDTH), 1],
@@ -147,10 +153,10 @@ impl Tiles {
 /// The side of a column whose bricks are still `held` when the next tiles along z want them.
 fn column_side(pitch: usize, held: usize) -> usize {
     // The layers of bricks that a layer of tiles meets, and the bricks by which those overhang the column.
-    const LAYERS: usize = 3;
-    const OVERHANG: usize = 2;
+    const LAYERS: f64 = 1.8;
+    const OVERHANG: f64 = 2.0;
     const NARROWEST: usize = 2 * LANES;
-    ((held / LAYERS).isqrt().saturating_sub(OVERHANG) * pitch).max(NARROWEST)
+    ((((held as f64 / LAYERS).sqrt() - OVERHANG) * pitch as f64) as usize).max(NARROWEST)
 }
 
 /// The length, in whole vectors, that cuts `size` into equal parts of about `longest` at the most.

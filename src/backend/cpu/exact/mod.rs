@@ -5,6 +5,7 @@
 
 mod pick;
 mod rows;
+mod stretch;
 mod vote;
 
 pub(super) use pick::pick;

@@ -4,8 +4,8 @@
 
 use super::vote::Ballot;
 use crate::backend::Task;
-use crate::backend::cpu::batch::{BATCH, Batch, Cells, EDGES, GROUPS, Reads, Sampler, sweep};
-use crate::backend::simd::LANES;
+use crate::backend::cpu::batch::{BATCH, Batch, CORNERS, Cells, Reads, Sampler, sweep};
+use crate::backend::simd::{LANES, Lanes};
 use crate::backend::source::{Bits, Source, with_bits};
 use crate::base::Result;
 use crate::image::{Scalar, with_dtype};
@@ -52,23 +52,36 @@ impl Sampler for Picker<'_> {
 }
 
 impl Picker<'_> {
+    /// Most cells hold one label. Only the others are put to the vote.
     #[inline(always)]
     fn vote<S: Simd, B: Bits>(&mut self, simd: S, batch: &Batch) {
-        let picked: &mut [[B; LANES]] = bytemuck::cast_slice_mut(&mut self.picked);
-        let corners = self.cells.corners::<B>();
+        let picked: &mut [B] = bytemuck::cast_slice_mut(&mut self.picked);
+        let cells = self.cells.corners::<B>()[..batch.groups()].as_flattened();
+        let mut contested = [0; BATCH];
+        let mut count = 0;
+        for (sample, (cell, picked)) in cells.iter().zip(&mut *picked).enumerate() {
+            *picked = cell[0];
+            contested[count % BATCH] = sample;
+            count += usize::from(
+                (*cell != [cell[0]; CORNERS]) & (batch.inside[sample / LANES] >> (sample % LANES) & 1 == 1),
+            );
+        }
         let mut ballot = Ballot::default();
-        for group in 0..batch.groups().min(GROUPS) {
-            if batch.inside[group] == 0 {
-                continue;
-            }
-            for edge in 0..EDGES {
-                for lane in 0..LANES {
-                    ballot.set(2 * edge, lane, corners[group][edge][lane][0]);
-                    ballot.set(2 * edge + 1, lane, corners[group][edge][lane][1]);
+        let mut shares = [Lanes::default(); 3];
+        for samples in contested[..count].chunks(LANES) {
+            for (lane, &sample) in samples.iter().enumerate() {
+                for corner in 0..CORNERS {
+                    ballot.set(corner, lane, cells[sample][corner]);
+                }
+                for axis in 0..3 {
+                    shares[axis].0[lane] = self.cells.shares[sample / LANES][axis].0[sample % LANES];
                 }
             }
-            let [x, y, z] = &self.cells.shares[group];
-            picked[group] = ballot.winners(simd, [x.load(simd), y.load(simd), z.load(simd)]);
+            let [x, y, z] = &shares;
+            let winners = ballot.winners(simd, [x.load(simd), y.load(simd), z.load(simd)]);
+            for (&sample, winner) in samples.iter().zip(winners) {
+                picked[sample] = winner;
+            }
         }
     }
 

@@ -3,8 +3,10 @@
 //! Output rows that lie in the same row of cells start as one copy of an input row. For `label`, the voxels whose
 //! cells hold more than one label are then put to the vote.
 
-use super::vote::{Ballot, CORNERS};
+use super::stretch::Stretch;
+use super::vote::Ballot;
 use crate::backend::Task;
+use crate::backend::cpu::batch::CORNERS;
 use crate::backend::outside::fill_outside;
 use crate::backend::simd::{LANES, Lanes};
 use crate::backend::sink::Writer;
@@ -117,12 +119,34 @@ struct Rows<'a> {
     votes: bool,
 }
 
+/// The nodes that the cells of a tile's columns have.
+struct Occupied {
+    first_node: usize,
+    /// For each node from there on, the columns whose cells start at it.
+    columns: Vec<Range<u32>>,
+}
+
+impl Occupied {
+    /// `cells` are those of the columns. They rise or fall.
+    fn new(cells: &[[usize; 2]]) -> Self {
+        let [first, last] = [cells[0], cells[cells.len() - 1]];
+        let first_node = first[0].min(last[0]);
+        let mut columns = vec![0..0; first[1].max(last[1]) + 1 - first_node];
+        let mut next = 0;
+        for run in cells.chunk_by(|a, b| a[0] == b[0]) {
+            columns[run[0][0] - first_node] = next..next + run.len() as u32;
+            next += run.len() as u32;
+        }
+        Self { first_node, columns }
+    }
+}
+
 /// One thread's buffers.
 #[derive(Default)]
 struct Buffers<B> {
     row: Vec<B>,
-    /// For each cell along the row, whether it may hold more than one label.
-    is_mixed: Vec<bool>,
+    /// For each cell along the row, 1 if it may hold more than one label.
+    is_mixed: Vec<u8>,
     /// The row's voxels that lie in such cells. For sixteen at a time, their labels and their shares along the row.
     contested: Vec<u32>,
     ballots: Vec<(Ballot, Lanes)>,
@@ -135,27 +159,27 @@ impl Rows<'_> {
         let samples = source.layer::<B>();
         let [along, down, deep] = source.strides;
         let nodes = &xs.nodes[columns.clone()];
-        let is_run = along == 1 && nodes.windows(2).all(|pair| pair[1][0] == pair[0][0] + 1);
+        let stretch = Stretch::new(nodes.iter().map(|[node, _]| node * along).collect(), size_of::<B>());
+        let occupied = self.votes.then(|| Occupied::new(nodes));
         for planes in zs.runs(planes) {
             for rows in ys.runs(rows.clone()) {
                 let line =
                     |y: usize, z: usize| &samples[ys.nodes[rows.start][y] * down + zs.nodes[planes.start][z] * deep..];
                 let lines = [line(0, 0), line(1, 0), line(0, 1), line(1, 1)];
-                buffers.row.clear();
-                if is_run {
-                    buffers.row.extend_from_slice(&lines[0][nodes[0][0]..][..nodes.len()]);
-                } else {
-                    buffers.row.extend(nodes.iter().map(|&[node, _]| lines[0][node * along]));
-                }
-                if self.votes {
-                    self.find_contested(buffers, lines, along, nodes);
+                stretch.apply(self.task.settings.simd.level, lines[0], &mut buffers.row);
+                if let Some(occupied) = &occupied {
+                    self.find_contested(buffers, lines, along, occupied);
                     self.fill_ballots(buffers, lines, along, columns.clone());
                 }
                 for z in planes.clone() {
                     for y in rows.clone() {
                         self.vote(buffers, ys.shares[y], zs.shares[z]);
                         let first = [0, 1, 2].map(|axis| [columns.start, y, z][axis] + self.aligned[axis].inside.start);
-                        writer.write_samples(first, source.samples.dtype(), bytemuck::cast_slice(&buffers.row));
+                        writer.write_samples(
+                            first,
+                            source.samples.dtype(),
+                            bytemuck::cast_slice(&buffers.row[..nodes.len()]),
+                        );
                     }
                 }
             }
@@ -163,27 +187,27 @@ impl Rows<'_> {
     }
 
     /// `lines` are the four rows of the input round the output's, whose samples are `stride` apart.
-    fn find_contested<B: Bits>(&self, buffers: &mut Buffers<B>, lines: [&[B]; 4], stride: usize, cells: &[[usize; 2]]) {
+    fn find_contested<B: Bits>(&self, buffers: &mut Buffers<B>, lines: [&[B]; 4], stride: usize, occupied: &Occupied) {
+        const AT_ONCE: usize = size_of::<u64>();
         let Buffers { is_mixed, contested, .. } = buffers;
-        let ends = [cells[0], cells[cells.len() - 1]];
-        let lowest = ends[0][0].min(ends[1][0]);
-        let highest = ends[0][1].max(ends[1][1]);
-        is_mixed.resize(highest + 1 - lowest, false);
-        let lines = lines.map(|line| &line[lowest * stride..=highest * stride]);
+        let count = occupied.columns.len();
+        is_mixed.resize(count.next_multiple_of(AT_ONCE), 0);
+        is_mixed[count..].fill(0);
+        let lines = lines.map(|line| &line[occupied.first_node * stride..]);
         // With a stride that it knows, the compiler compares whole vectors.
         match stride {
-            1 => dispatch!(self.task.settings.simd.level, _ => mark_mixed(lines, 1, is_mixed)),
-            _ => mark_mixed(lines, stride, is_mixed),
+            1 => dispatch!(self.task.settings.simd.level, _ => mark_mixed(lines, 1, &mut is_mixed[..count])),
+            _ => mark_mixed(lines, stride, &mut is_mixed[..count]),
         }
-        let mut count = 0;
-        if is_mixed.contains(&true) {
-            contested.resize(cells.len(), 0);
-            for (column, &[node, _]) in cells.iter().enumerate() {
-                contested[count] = column as u32;
-                count += usize::from(is_mixed[node - lowest]);
+        contested.clear();
+        for (index, marks) in is_mixed.as_chunks::<AT_ONCE>().0.iter().enumerate() {
+            let mut marks = u64::from_le_bytes(*marks);
+            while marks != 0 {
+                let cell = index * AT_ONCE + (marks.trailing_zeros() / u8::BITS) as usize;
+                occupied.columns[cell].clone().for_each(|column| contested.push(column));
+                marks &= marks - 1;
             }
         }
-        contested.truncate(count);
     }
 
     fn fill_ballots<B: Bits>(&self, buffers: &mut Buffers<B>, lines: [&[B]; 4], stride: usize, columns: Range<usize>) {
@@ -230,14 +254,23 @@ impl Rows<'_> {
 
 /// Marks each node at which the four lines differ from each other, or from themselves at the next node.
 #[inline(always)]
-fn mark_mixed<B: Bits>([a, b, c, d]: [&[B]; 4], stride: usize, is_mixed: &mut [bool]) {
-    let differ = |label: B, at: usize| (a[at] != label) | (b[at] != label) | (c[at] != label) | (d[at] != label);
+fn mark_mixed<B: Bits>(lines: [&[B]; 4], stride: usize, is_mixed: &mut [u8]) {
     let (last, others) = is_mixed.split_last_mut().expect("a row has a cell");
     let end = others.len() * stride;
-    assert!(end < a.len() && end < b.len() && end < c.len() && end < d.len());
-    *last = differ(a[end], end);
+    *last = u8::from(lines.iter().any(|line| line[end] != lines[0][end]));
+    if others.is_empty() {
+        return;
+    }
+    // Slices of one length spare the bounds checks.
+    let len = end - stride + 1;
+    let [a, b, c, d] = lines;
+    let near = [&a[..len], &b[..len], &c[..len], &d[..len]];
+    let far = [&a[stride..][..len], &b[stride..][..len], &c[stride..][..len], &d[stride..][..len]];
     for (node, is_mixed) in others.iter_mut().enumerate() {
         let at = node * stride;
-        *is_mixed = differ(a[at], at) | differ(a[at], at + stride);
+        let differs = |[a, b, c, d]: [&[B]; 4], label: B| {
+            (a[at] != label) | (b[at] != label) | (c[at] != label) | (d[at] != label)
+        };
+        *is_mixed = u8::from(differs(near, near[0][at]) | differs(far, near[0][at]));
     }
 }

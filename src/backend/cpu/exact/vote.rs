@@ -2,13 +2,11 @@
 
 #![expect(clippy::needless_range_loop, reason = "counted loops are unrolled, and their bounds checked once")]
 
+use crate::backend::cpu::batch::CORNERS;
 use crate::backend::simd::LANES;
 use crate::backend::source::Bits;
 use crate::spline::LABEL_MARGIN;
 use fearless_simd::{f32x16, mask32x16, prelude::*, u32x16};
-
-/// Of a cell. Bit 0 of a corner's number stands for the far side along x, bit 1 along y and bit 2 along z.
-pub(super) const CORNERS: usize = 8;
 
 /// The labels at the corners of sixteen cells: by 32-bit word, by corner and by lane.
 #[derive(Clone, Copy, Default)]
@@ -34,30 +32,32 @@ impl Ballot {
     #[inline(always)]
     pub fn winners<S: Simd, B: Bits>(&self, simd: S, shares: [f32x16<S>; 3]) -> [B; LANES] {
         let mut best = [self.word(simd, 0, CORNERS - 1), self.word(simd, 1, CORNERS - 1)];
-        let mut is_unanimous = self.agree::<S, B>(simd, 0, 1);
-        for corner in 2..CORNERS {
-            is_unanimous &= self.agree::<S, B>(simd, 0, corner);
+        let zero = f32x16::splat(simd, 0.0);
+        let [x, y, z] = shares;
+        let sides = [[-x + 1.0, x], [-y + 1.0, y], [-z + 1.0, z]];
+        let mut weights = [zero; CORNERS];
+        for corner in 0..CORNERS {
+            weights[corner] = sides[0][corner & 1] * sides[1][corner >> 1 & 1] * sides[2][corner >> 2];
         }
-        if !is_unanimous.all_true() {
-            let zero = f32x16::splat(simd, 0.0);
-            let [x, y, z] = shares;
-            let sides = [[-x + 1.0, x], [-y + 1.0, y], [-z + 1.0, z]];
-            let mut weights = [zero; CORNERS];
-            for corner in 0..CORNERS {
-                weights[corner] = sides[0][corner & 1] * sides[1][corner >> 1 & 1] * sides[2][corner >> 2];
-            }
-            let mut greatest = zero;
-            for corner in (0..CORNERS).rev() {
-                let mut halves = [zero; 2];
-                for other in 0..CORNERS {
-                    halves[other % 2] += self.agree::<S, B>(simd, corner, other).select(weights[other], zero);
+        // The weight of each corner's label.
+        let mut totals = weights;
+        macro_rules! count {
+            ($($corner:literal)+) => {$(
+                for other in 0..$corner {
+                    let agree = self.agree::<S, B>(simd, $corner, other);
+                    totals[$corner] += agree.select(weights[other], zero);
+                    totals[other] += agree.select(weights[$corner], zero);
                 }
-                let total = halves[0] + halves[1];
-                let wins = weights[corner].simd_gt(LABEL_MARGIN as f32) & total.simd_gt(greatest + LABEL_MARGIN as f32);
-                greatest = wins.select(total, greatest);
-                for word in 0..1 + usize::from(is_wide::<B>()) {
-                    best[word] = wins.select(self.word(simd, word, corner), best[word]);
-                }
+            )+};
+        }
+        count!(1 2 3 4 5 6 7);
+        let mut greatest = zero;
+        for corner in (0..CORNERS).rev() {
+            let total = totals[corner];
+            let wins = weights[corner].simd_gt(LABEL_MARGIN as f32) & total.simd_gt(greatest + LABEL_MARGIN as f32);
+            greatest = wins.select(total, greatest);
+            for word in 0..1 + usize::from(is_wide::<B>()) {
+                best[word] = wins.select(self.word(simd, word, corner), best[word]);
             }
         }
         let [low, high] = [best[0].to_array(), best[1].to_array()];

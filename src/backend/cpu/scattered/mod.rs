@@ -39,7 +39,7 @@ const VOXELS_A_POINT: usize = 1024;
 const SMALL_IMAGE: usize = 1 << 19;
 
 /// Bytes of bricks that a job in tiles holds if none are to be kept, unless its threads need more.
-const PASSING_BYTES: usize = 44 << 20;
+const PASSING_BYTES: usize = 52 << 20;
 const PASSING_BRICKS_A_THREAD: usize = 16;
 
 /// Returns the time that went into tables and bricks.
@@ -81,7 +81,10 @@ pub(super) fn run(
         None if is_long_list => by_bin::run(task, &cache, progress)?,
         None => {
             let layout = &cache.builder.model().layout;
-            let reads = Reads::Bricks { pitch: layout.pitch[0], held: cache.capacity / definition.image.channels() };
+            let reads = Reads::Bricks {
+                pitch: (layout.pitch[0] * layout.pitch[1]).isqrt(),
+                held: cache.capacity / definition.image.channels(),
+            };
             sweep(task, reads, progress, || BrickSampler::new(task, &cache))?;
         }
     }

@@ -28,8 +28,8 @@ const FINISHED: usize = 256;
 /// Shorter rows share too many of their cache lines with others to gain by non-temporal stores.
 const SHORTEST_NON_TEMPORAL: usize = 16 * LANES;
 
-/// The buffers for so many voxels take a few MiB at the most.
-const SMALL_PICTURE: usize = 1 << 18;
+/// A job that reads and writes at most so many values is done before a thread could start to help.
+const SMALL_JOB: usize = 1 << 17;
 
 /// One thread's buffers.
 #[derive(Default)]
@@ -46,13 +46,16 @@ pub(super) fn run(
 ) -> Result<()> {
     let settings = task.settings;
     fill_outside(task, aligned, progress)?;
-    let most = ROOMY.min(settings.memory as usize / size_of::<f32>() / settings.threads);
+    let image = &task.definition.image;
+    let is_small = image.samples().len().max(task.plan.voxels() * task.layers()) <= SMALL_JOB;
+    let threads = if is_small { 1 } else { settings.threads };
+    let most = ROOMY.min(settings.memory as usize / size_of::<f32>() / threads);
     let room = Room {
         snug: crate::backend::simd::tune("SNUG", SNUG).min(most),
         most,
         outputs: LARGEST_TILE,
         width: crate::backend::simd::tune("WIDEST", WIDEST),
-        threads: settings.threads,
+        threads,
         in_parts: true,
     };
     let size = aligned.each_ref().map(|axis| axis.inside.len());
@@ -73,14 +76,15 @@ pub(super) fn run(
         kernel.tile(buffers, source, voxels, writer);
         Ok(())
     };
-    let image = &task.definition.image;
-    let is_small = image.grid().size().iter().product::<usize>().max(task.plan.voxels()) <= SMALL_PICTURE;
-    if is_small && tiling.count() * image.frames() == 1 {
-        // Getting new buffers would take a good part of such a job's time, and more such jobs tend to follow.
+    if is_small {
+        // Getting new buffers would take a good part of its time, and more such jobs tend to follow.
         thread_local!(static SPARE: Cell<Buffers> = Cell::default());
         let mut buffers = SPARE.take();
-        progress(0.0)?;
-        (0..task.layers()).try_for_each(|layer| work(&mut buffers, &mut Vec::new(), layer, 0))?;
+        let mut nodal_values = Vec::new();
+        for index in 0..tiling.count() {
+            progress(index as f64 / tiling.count() as f64)?;
+            (0..task.layers()).try_for_each(|layer| work(&mut buffers, &mut nodal_values, layer, index))?;
+        }
         SPARE.set(buffers);
         return Ok(());
     }
@@ -168,11 +172,11 @@ impl<'a> Separable<'a> {
             let in_tiles = if ends_along_z { [xs.start, y, row] } else { [xs.start, row, zs.start] };
             Span { first: [0, 1, 2].map(|axis| self.origin[axis] + in_tiles[axis]), len: xs.len() }
         };
-        let along_last = if ends_along_z { zs.clone() } else { ys.clone() };
-        for part_ys in chunks(if ends_along_z { ys } else { 0..1 }, tile.rows_in_a_part()) {
+        for part_ys in chunks(ys, tile.rows_in_a_part()) {
             let part = &tile.part(part_ys.clone());
-            for rows in chunks(along_last.clone(), at_once) {
-                for y in part_ys.clone() {
+            let (across, along_last) = if ends_along_z { (part_ys, zs.clone()) } else { (0..1, part_ys) };
+            for rows in chunks(along_last, at_once) {
+                for y in across.clone() {
                     if let Some(store) = direct_store {
                         rows.clone()
                             .for_each(|row| store(PartRow { part, y, row }, writer, span(y, row), non_temporal));
