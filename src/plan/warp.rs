@@ -1,6 +1,7 @@
 //! A chain of transforms as one map, from the output's indexes to the input's coordinates.
 
 use super::deformation::{self, Run};
+use super::map::SNAP;
 use super::{Affine, Bounds, Map, Positions};
 use crate::base::{Error, Result};
 use crate::image::{Deformation, Grid, Image, Step, Transform};
@@ -59,11 +60,30 @@ impl Chain {
         let before = self.before;
         Some(match &links[..] {
             [(Deformation::Field(field), after)] => {
-                Map::Warp(Arc::new(Warp { output, before, field: field.clone(), after: *after }))
+                let field = without_noise(field, before, &output).unwrap_or_else(|| field.clone());
+                Map::Warp(Arc::new(Warp { output, before, field, after: *after }))
             }
             _ => Map::Free(Arc::new(Deformed { output, before, links })),
         })
     }
+}
+
+/// The field with its rows exactly along the output's, and its nodes on the output's, where only the rounding of files'
+/// headers sets them apart. That spares most of the work of interpolating it.
+fn without_noise(field: &Image, before: DAffine3, output: &Grid) -> Option<Image> {
+    if output.is_uneven() || field.grid().is_uneven() {
+        return None;
+    }
+    let into_patient = before * output.transform();
+    let mut into_field = field.grid().transform().inverse() * into_patient;
+    let snap = |numbers: &mut DVec3, count: usize| {
+        let is_noise = ((*numbers - numbers.round()).abs() * count as f64).cmplt(DVec3::splat(SNAP));
+        *numbers = DVec3::select(is_noise, numbers.round(), *numbers);
+    };
+    (0..3).for_each(|axis| snap(into_field.matrix3.col_mut(axis), output.size()[axis]));
+    snap(&mut into_field.translation, 1);
+    let grid = field.grid().clone().with_transform(into_patient * into_field.inverse()).ok()?;
+    Image::with_layout(grid, field.channels(), 1, field.samples().clone()).ok()
 }
 
 /// From LPS to FSL's coordinates: indexes times the spacing, with x counted from its far end in a right-handed grid.

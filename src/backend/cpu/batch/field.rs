@@ -16,7 +16,7 @@ const NOISE: f64 = 1e-9;
 /// Numbers that are moved at once: a vector of the field, and the start of the next.
 const MOVED: usize = 4;
 
-pub(super) struct Field {
+pub(super) struct AlignedField {
     warp: EvenWarp,
     vectors: Image,
     bounds: Bounds,
@@ -53,7 +53,7 @@ impl Between {
     }
 }
 
-impl Field {
+impl AlignedField {
     pub fn if_it_applies(warp: &Warp, size: [usize; 3]) -> Option<Self> {
         let even = warp.even().filter(|_| warp.field.dtype().is_float())?;
         let drifts = [0, 1, 2].map(|axis| even.into_field.steps[axis].abs() * (size[axis] - 1) as f64);
@@ -99,7 +99,7 @@ impl Field {
     ) {
         let [width, height, depth] = self.vectors.grid().size();
         let vectors = self.vectors.samples().typed::<T>();
-        let row = Row {
+        let row = OutputRow {
             start: self.warp.unmoved.at([0, y, z, 0]),
             step: self.warp.unmoved.steps[0],
             displacement: self.warp.displacement,
@@ -151,14 +151,14 @@ impl Field {
 
 /// A row of the output, in the input's coordinates.
 #[derive(Clone, Copy)]
-struct Row {
+struct OutputRow {
     start: DVec3,
     step: DVec3,
     /// From the field's vectors to those coordinates.
     displacement: DMat3,
 }
 
-impl Row {
+impl OutputRow {
     /// Moves the voxels from `first` on by their `vectors`. The outputs are separate arguments so that the compiler
     /// knows that they do not overlap.
     #[inline(always)]

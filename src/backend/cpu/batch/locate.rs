@@ -1,6 +1,6 @@
 //! A batch of output voxels: their positions, and the pieces there.
 
-use super::field::Field;
+use super::field::AlignedField;
 use super::places::{BATCH, GROUPS, Places, Progression};
 use crate::backend::simd::{LANES, prefetch};
 use crate::backend::sink::Span;
@@ -17,7 +17,7 @@ pub(in crate::backend::cpu) struct Batch {
     /// Under an affine map, the position of x = 0 in each span's row.
     row_starts: Vec<DVec3>,
     /// Under a warp, the quick way to its positions if there is one.
-    field: Option<Field>,
+    field: Option<AlignedField>,
     /// With room for the last span to be rounded up to whole vectors, as in [`Places`].
     positions: [[f64; BATCH + LANES]; 3],
     pub places: [Places; 3],
@@ -31,7 +31,7 @@ impl Batch {
             spans: Vec::new(),
             len: 0,
             row_starts: Vec::new(),
-            field: if let Map::Warp(warp) = &plan.map { Field::if_it_applies(warp, plan.size) } else { None },
+            field: if let Map::Warp(warp) = &plan.map { AlignedField::if_it_applies(warp, plan.size) } else { None },
             positions: [[0.0; BATCH + LANES]; 3],
             places: Default::default(),
             inside: [0; GROUPS],

@@ -34,14 +34,14 @@ pub(super) struct Progression {
 }
 
 /// Where a group's samples lie along a uniform axis.
-struct Place<S: Simd> {
+struct GroupPlaces<S: Simd> {
     slot: f32x16<S>,
     s: f32x16<S>,
     /// The number that the piece would have if the axis had no ends. It is far off if the position is, or is NaN.
     whole: f32x16<S>,
 }
 
-impl<S: Simd> Place<S> {
+impl<S: Simd> GroupPlaces<S> {
     /// From the first and the second word of positions in fixed point. Pieces go from `first` to `last`.
     #[inline(always)]
     fn from_words([a, b]: [f32x16<S>; 2], first: f32x16<S>, last: f32x16<S>) -> Self {
@@ -86,7 +86,7 @@ impl Places {
                 for at in (0..span.len.div_ceil(LANES)).map(|group| done + group * LANES) {
                     let (a, b) = zip_blocks(xs.mul_add(step, start).bitcast(), (xs + 2.0).mul_add(step, start).bitcast());
                     let (a, b): (f32x16<_>, _) = zip_blocks(a, b);
-                    let Place { slot, s, .. } = Place::from_words([a, b], first, last);
+                    let GroupPlaces { slot, s, .. } = GroupPlaces::from_words([a, b], first, last);
                     slot.store_slice(&mut slots[at..at + LANES]);
                     s.store_slice(&mut offsets[at..at + LANES]);
                     xs += LANES as f64;
@@ -117,7 +117,7 @@ impl Places {
             for (group, xs) in positions.iter().enumerate().take(GROUPS) {
                 let first_half: f32x16<_> = (f64x8::from_slice(simd, &xs[..LANES / 2]) + shift).bitcast();
                 let second_half: f32x16<_> = (f64x8::from_slice(simd, &xs[LANES / 2..]) + shift).bitcast();
-                let Place { slot, s, whole } = Place::from_words(first_half.deinterleave(second_half).into(), first, last);
+                let GroupPlaces { slot, s, whole } = GroupPlaces::from_words(first_half.deinterleave(second_half).into(), first, last);
                 self.slot[group].store(slot);
                 self.s[group].store(s);
                 doubtful |= u32::from((whole.simd_lt(lowest) | whole.simd_gt(highest)).any_true()) << group;

@@ -49,14 +49,14 @@ pub(in crate::backend::cpu) fn along_axes(plan: &Plan) -> Option<[AlignedAxis; 3
 }
 
 /// The cells that the outputs along one axis lie in. To copy a sample, a cell has only that node.
-struct Cells {
+struct Intervals {
     /// The nodes on each side.
     nodes: Vec<[usize; 2]>,
     /// The weight of the far side.
     shares: Vec<f32>,
 }
 
-impl Cells {
+impl Intervals {
     fn new(task: Task, axis: &AlignedAxis) -> Result<Self> {
         Ok(match &axis.mode {
             Mode::Copy(nodes) => {
@@ -96,7 +96,7 @@ pub(in crate::backend::cpu) fn by_rows(
 ) -> Result<()> {
     fill_outside(task, aligned, progress)?;
     let [xs, ys, zs] = aligned;
-    let cells = [Cells::new(task, xs)?, Cells::new(task, ys)?, Cells::new(task, zs)?];
+    let cells = [Intervals::new(task, xs)?, Intervals::new(task, ys)?, Intervals::new(task, zs)?];
     let tile = if xs.source == 0 { LONG_ROWS } else { SHORT_ROWS };
     let tiling = Tiling::new(aligned.each_ref().map(|axis| axis.inside.len()), tile);
     let rows = Rows { task, aligned, cells, votes: matches!(xs.mode, Mode::Interpolate(_)) };
@@ -115,7 +115,7 @@ pub(in crate::backend::cpu) fn by_rows(
 struct Rows<'a> {
     task: Task<'a>,
     aligned: &'a [AlignedAxis; 3],
-    cells: [Cells; 3],
+    cells: [Intervals; 3],
     votes: bool,
 }
 

@@ -11,8 +11,12 @@ use crate::spline::{Layout, Model};
 use fearless_simd::{dispatch, prelude::*};
 use std::ops::Range;
 
-/// Points that are sorted at once. Each takes eight bytes meanwhile.
-const SORTED_AT_ONCE: usize = 1 << 22;
+/// Points that are sorted at once, at the least and at the most. Between those, as many are as the budget has room for.
+const FEWEST_SORTED: u64 = 1 << 16;
+const MOST_SORTED: u64 = 1 << 30;
+
+/// For its bin, and for its place in the order.
+const BYTES_A_POINT: u64 = 8;
 
 /// Points whose bins a thread finds at once.
 const BINNED_AT_ONCE: usize = 1 << 14;
@@ -32,8 +36,9 @@ struct Sorted {
 pub(super) fn run(task: Task, cache: &Cache, progress: &mut dyn FnMut(f64) -> Result<()>) -> Result<()> {
     let model = cache.builder.model();
     let count = task.plan.size[0];
-    for first in (0..count).step_by(SORTED_AT_ONCE) {
-        let points = first..count.min(first + SORTED_AT_ONCE);
+    let at_once = (task.settings.memory / BYTES_A_POINT).clamp(FEWEST_SORTED, MOST_SORTED) as usize;
+    for first in (0..count).step_by(at_once) {
+        let points = first..count.min(first + at_once);
         let Sorted { order, shares } =
             Sorted::new(&bins(task, model, points.clone())?, &model.layout, task.settings.threads);
         let progress = &mut |share: f64| progress((first as f64 + share * points.len() as f64) / count as f64);

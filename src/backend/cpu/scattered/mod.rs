@@ -40,7 +40,7 @@ const SMALL_IMAGE: usize = 1 << 19;
 
 /// Bytes of bricks that a job in tiles holds if none are to be kept, unless its threads need more.
 const PASSING_BYTES: usize = 52 << 20;
-const PASSING_BRICKS_A_THREAD: usize = 16;
+const PASSING_BRICKS_A_THREAD: usize = 6;
 
 /// Returns the time that went into tables and bricks.
 pub(super) fn run(
