@@ -35,7 +35,7 @@ pub(crate) async fn samples(service: Arc<Service>, id: Id, query: &str, headers:
 pub(crate) async fn recipe(service: Arc<Service>, id: Id, query: &str, headers: HeaderMap) -> Answer {
     let RecipeOptions { method } = Parameters::of_query(query).read(RecipeOptions::read)?;
     let tag = reply::weak_tag(&[&id.0, b"recipe", query.as_bytes()]);
-    let options = Options { method, threads: service.config.reading.threads, ..Options::new() };
+    let options = Options { threads: service.config.reading.threads, ..Options::new() }.method(method);
     let make = move |volume: &Image| {
         serde_json::to_vec(&Spline::new(volume.clone(), &options)?.recipe()?).map_err(Problem::internal)
     };

@@ -7,6 +7,7 @@ use crate::format::{Format, ReadOptions};
 use crate::front::Options;
 use crate::options::{Declaration, Fault, Frame, Parse, Parsed};
 use crate::plan::{Resample, Sample, Slice};
+use crate::spline::Method;
 use serde_json::{Value as Json, json};
 
 pub(crate) struct UploadOptions {
