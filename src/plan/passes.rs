@@ -4,7 +4,7 @@ use super::{AlignedAxis, Encoding, Mode};
 use crate::base::Result;
 use crate::base::recent::Recent;
 use crate::spline::{
-    Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Method, Model, OutputCell, Row, Scheme, lowpass,
+    Axis, Band, DERIVATIVE_RADIUS as RADIUS, Definition, Line, Method, Model, OutputCell, Row, Scheme, lowpass,
 };
 use std::convert::Infallible;
 use std::ops::Range;
@@ -48,11 +48,16 @@ pub(crate) struct Regular {
     pub rows: Range<usize>,
     /// Rows a node.
     pub values: usize,
+    /// Whether the other rows apply the same filters to mirrored samples.
+    is_uniform: bool,
+    /// Whether the stage also does the limiter's work: see [`Passes::with_fused_limiters`].
+    pub clips: bool,
 }
 
 impl Regular {
     /// Those about the middle of a band.
-    fn find(band: &Band, values: usize) -> Option<Self> {
+    fn find(band: &Band, line: &Line) -> Option<Self> {
+        let values = line.scheme.values();
         let nodes: Vec<&[Row]> = band.rows.chunks_exact(values).collect();
         let middle = nodes.len() / 2;
         let has_the_form = |(order, row): (usize, &Row)| {
@@ -71,7 +76,8 @@ impl Regular {
         nodes.get(middle).filter(|rows| values > 1 && rows.iter().enumerate().all(has_the_form))?;
         let first = (0..=middle).rev().take_while(repeats).last()?;
         let last = (middle..nodes.len()).take_while(repeats).last()?;
-        Some(Self { rows: first * values..(last + 1) * values, values })
+        let is_uniform = line.uniform && line.smoothing.is_none();
+        Some(Self { rows: first * values..(last + 1) * values, values, is_uniform, clips: false })
     }
 }
 
@@ -110,7 +116,7 @@ impl Pass {
         }
         let mut pass = Self::only(&axis.nodal, if holes { Rule::Hold } else { Rule::Sum });
         if let [stage] = &mut pass.stages[..] {
-            stage.regular = Regular::find(&stage.band, axis.line.scheme.values());
+            stage.regular = Regular::find(&stage.band, &axis.line);
         }
         match &axis.limiter {
             Some(limiter) => pass.then(limiter, Rule::Clip),
@@ -201,6 +207,22 @@ impl Passes {
             fill: 0.0,
             range: [0.0; 2],
         }
+    }
+
+    /// The same passes for the host alone. On a uniform axis without holes, its filter clips each slope while that is in
+    /// a register, and the limiter needs no stage.
+    pub fn with_fused_limiters(mut self) -> Self {
+        for (axis, pass) in self.axes.iter_mut().enumerate() {
+            if let [Stage { rule: Rule::Sum, regular: Some(regular), .. }, next, ..] = &mut pass.stages[..]
+                && next.rule == Rule::Clip
+                && regular.is_uniform
+            {
+                regular.clips = true;
+                pass.stages.remove(1);
+                self.nodal_round.iter_mut().for_each(|round| round.stages[axis] -= 1);
+            }
+        }
+        self
     }
 
     /// The axis of the last stage: y, unless something is done along z.

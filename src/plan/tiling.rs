@@ -1,6 +1,6 @@
 //! Cutting an output into tiles.
 
-use super::Passes;
+use super::{Passes, Stage};
 use std::ops::Range;
 
 /// What loading a sample, and starting a row, cost in multiplications.
@@ -61,30 +61,50 @@ pub(crate) struct Room {
 #[derive(Clone, Copy, Default)]
 struct AxisCut {
     length: usize,
-    /// Summed over the tiles.
     tiles: f64,
+    /// The second is empty unless the passes have a [nodal round](Passes::nodal_round).
+    rounds: [Effort; 2],
+}
+
+/// What one round takes along one axis.
+#[derive(Clone, Copy, Default)]
+struct Effort {
+    /// Summed over the tiles.
     inputs: f64,
+    outputs: f64,
     multiplications: f64,
-    /// The most values that one line of a tile holds: before its first stage, and before all.
+    /// The most values that one line of a tile holds: before its first stage, before all, and at the end.
     loaded: usize,
     held: usize,
-    /// The most that it holds between two rounds.
-    nodal: usize,
+    made: usize,
+}
+
+impl Effort {
+    /// Counts a tile. `ranges` are the inputs of each stage, and then the outputs.
+    fn add(&mut self, stages: &[Stage], ranges: &[Range<usize>]) {
+        let made = ranges[stages.len()].len();
+        self.inputs += ranges[0].len() as f64;
+        self.outputs += made as f64;
+        let costs = stages.iter().zip(&ranges[1..]).map(|(stage, rows)| stage.band.cost(rows.clone()));
+        self.multiplications += costs.sum::<usize>() as f64;
+        self.loaded = self.loaded.max(ranges[0].len());
+        self.held = self.held.max(ranges[..stages.len().max(1)].iter().map(Range::len).sum());
+        self.made = self.made.max(made);
+    }
 }
 
 impl AxisCut {
     fn new(passes: &Passes, axis: usize, size: usize, length: usize) -> Self {
         let pass = &passes.axes[axis];
+        let early = passes.nodal_round.map_or(pass.stages.len(), |round| round.stages[axis]);
         let mut cut = Self { length, ..Self::default() };
         for first in (0..size).step_by(length) {
             let ranges = pass.ranges(first..size.min(first + length));
             cut.tiles += 1.0;
-            cut.inputs += ranges[0].len() as f64;
-            let costs = pass.stages.iter().zip(&ranges[1..]).map(|(stage, rows)| stage.band.cost(rows.clone()));
-            cut.multiplications += costs.sum::<usize>() as f64;
-            cut.loaded = cut.loaded.max(ranges[0].len());
-            cut.held = cut.held.max(ranges[..pass.stages.len().max(1)].iter().map(Range::len).sum());
-            cut.nodal = cut.nodal.max(passes.nodal_round.map_or(0, |round| ranges[round.stages[axis]].len()));
+            cut.rounds[0].add(&pass.stages[..early], &ranges);
+            if passes.nodal_round.is_some() {
+                cut.rounds[1].add(&pass.stages[early..], &ranges[early..]);
+            }
         }
         cut
     }
@@ -108,22 +128,29 @@ impl Search<'_> {
     }
 
     /// Of the whole job, in multiplications.
-    fn work(&self, [x, y, z]: [AxisCut; 3]) -> f64 {
-        let [width, height, depth] = self.size.map(|size| size as f64);
-        // On average a tile's last vector of rows is half empty.
-        let rows = (y.inputs + (VECTOR / 2) as f64 * y.tiles) * z.inputs;
-        (LOAD_COST * x.inputs + x.multiplications) * rows
-            + width * (y.multiplications * z.inputs + height * z.multiplications)
-            + ROW_COST * x.tiles * (rows + height * depth)
+    fn work(&self, cuts: [AxisCut; 3]) -> f64 {
+        let [across, down, _] = cuts.map(|cut| cut.tiles);
+        let of_round = |round: usize| {
+            let [x, y, z] = cuts.map(|cut| cut.rounds[round]);
+            // On average a tile's last vector of rows is half empty.
+            let rows = (y.inputs + (VECTOR / 2) as f64 * down) * z.inputs;
+            (LOAD_COST * x.inputs + x.multiplications) * rows
+                + x.outputs * (y.multiplications * z.inputs + y.outputs * z.multiplications)
+                + ROW_COST * across * (rows + y.outputs * z.outputs)
+        };
+        of_round(0) + of_round(1)
     }
 
     /// Of one tile, in floats.
-    fn scratch(&self, [x, y, z]: [AxisCut; 3]) -> usize {
-        let planes = if self.room.in_parts { z.loaded } else { z.held };
-        let stacked_rows = if self.passes.last_axis() == 2 { y.length * planes } else { 0 };
-        // Each of two rounds stacks planes, and all nodal values lie between them.
-        let for_rounds = x.nodal * y.nodal * (z.loaded + z.nodal) + x.length * y.length * z.nodal;
-        2 * VECTOR * x.held + x.length * (y.held + stacked_rows) + for_rounds
+    fn scratch(&self, cuts: [AxisCut; 3]) -> usize {
+        let of_round = |round: usize| {
+            let [x, y, z] = cuts.map(|cut| cut.rounds[round]);
+            let planes = if self.room.in_parts { z.loaded } else { z.held };
+            let stacks = self.passes.last_axis() == 2 || self.passes.nodal_round.is_some();
+            2 * VECTOR * x.held + x.made * (y.held + if stacks { y.made * planes } else { 0 })
+        };
+        // The rounds share their buffers, and the nodal values lie between them.
+        of_round(0).max(of_round(1)) + cuts.iter().map(|cut| cut.rounds[1].loaded).product::<usize>()
     }
 
     /// Whether each thread gets so many tiles, or smaller ones would not be worth a thread.

@@ -29,7 +29,12 @@ pub(super) struct Workspace {
 
 impl Builder {
     pub fn new(model: Model, level: Level) -> Self {
-        Self { passes: Passes::nodal(&model), cubic: Cubic::if_it_applies(&model, level), model, level }
+        Self {
+            passes: Passes::nodal(&model).with_fused_limiters(),
+            cubic: Cubic::if_it_applies(&model, level),
+            model,
+            level,
+        }
     }
 
     pub fn model(&self) -> &Model {

@@ -30,7 +30,7 @@ pub(super) fn run(task: Task, monitor: &mut Monitor, cache: impl FnOnce() -> Res
             Duration::ZERO
         }
         Some(aligned) => {
-            let passes = Passes::new(definition, aligned, &task.sink.encoding)?;
+            let passes = Passes::new(definition, aligned, &task.sink.encoding)?.with_fused_limiters();
             let tabulating = started.elapsed();
             separable::run(task, aligned, &passes, monitor.progress)?;
             tabulating

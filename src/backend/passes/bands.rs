@@ -33,8 +33,11 @@ pub(super) fn apply(
     }
     for rest in [rows.start..folded.start, folded.end..rows.end] {
         if stage.rule != Rule::Limit && !rest.is_empty() {
-            let outputs = outputs.past_rows(rest.start - rows.start);
-            sums(level, passes, stage, rest, inputs, outputs);
+            let skipped = rest.start - rows.start;
+            sums(level, passes, stage, rest.clone(), inputs, outputs.past_rows(skipped));
+            if stage.regular.as_ref().is_some_and(|regular| regular.clips) {
+                limiter::clip_near_a_face(level, &stage.band.rows[rest], inputs, outputs.past_rows(skipped));
+            }
         }
     }
     if stage.rule != Rule::Sum {

@@ -26,6 +26,16 @@ pub(in crate::backend) enum Filter {
     OddLimited,
 }
 
+impl Filter {
+    fn of(regular: &Regular, order: usize) -> Self {
+        match order % 2 {
+            0 => Self::Even,
+            _ if regular.clips => Self::OddLimited,
+            _ => Self::Odd,
+        }
+    }
+}
+
 /// `rows` are among the `regular` ones of the stage.
 pub(super) fn apply(
     level: Level,
@@ -58,7 +68,7 @@ pub(super) fn apply(
         match first % regular.values {
             0 => copy(level, from, to, nodes),
             order => {
-                let kind = if order % 2 == 1 { Filter::Odd } else { Filter::Even };
+                let kind = Filter::of(regular, order);
                 filter(level, stage.band.weights_of(row), kind, from, to, 0, nodes);
             }
         }

@@ -2,7 +2,7 @@
 
 use super::lines::{Inputs, Outputs};
 use crate::backend::simd::Lanes;
-use crate::spline::{Band, LIMITER_GAIN, LIMITER_STEPS};
+use crate::spline::{Band, LIMITER_GAIN, LIMITER_STEPS, Row};
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use std::ops::Range;
 
@@ -19,6 +19,31 @@ pub(in crate::backend) fn clip_evenly<S: Simd, V: SimdFloat<S, Element = f32>>(
     let high = (above - own).abs() + (far_above - above).abs();
     let bound = low.min(high) * LIMITER_GAIN as f32;
     slope.min(bound).max(-bound)
+}
+
+/// Clips the slopes among `outputs`, which are the sums of some `rows` near a face of a uniform axis. `inputs` are the
+/// samples, and are mirrored where a row's own end.
+pub(super) fn clip_near_a_face(level: Level, rows: &[Row], inputs: Inputs, outputs: Outputs) {
+    let Outputs { data, width, pitch } = outputs;
+    dispatch!(level, simd => for (index, row) in rows.iter().enumerate().filter(|(_, row)| row.len > 1) {
+        let Range { start, end } = row.inputs();
+        let lines: [_; NEIGHBOURHOOD] = std::array::from_fn(|tap| {
+            let sample = match row.home as usize + tap {
+                shifted if shifted < start + LIMITER_STEPS => 2 * start + LIMITER_STEPS - 1 - shifted,
+                shifted if shifted >= end + LIMITER_STEPS => 2 * end + LIMITER_STEPS - 1 - shifted,
+                shifted => shifted - LIMITER_STEPS,
+            };
+            inputs.row(sample, width)
+        });
+        for (column, out) in data[index * pitch..][..width].iter_mut().enumerate() {
+            let slope = out.load(simd);
+            let mut samples = [slope; NEIGHBOURHOOD];
+            for tap in 0..NEIGHBOURHOOD {
+                samples[tap] = lines[tap][column].load(simd);
+            }
+            out.store(clip_evenly(slope, samples));
+        }
+    });
 }
 
 /// Some rows of a band under [`Rule::Clip`](crate::plan::Rule::Clip).
