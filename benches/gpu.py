@@ -11,7 +11,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from harness import sampled
+from harness import Array, sampled
 from scipy.spatial.transform import Rotation
 
 import osculate
@@ -54,7 +54,8 @@ def rotation(stretch: int, smaller: int) -> Job:
 def warp(stretch: int, smaller: int) -> Job:
     cube = scan(CUBE_SHAPE, stretch, smaller, (1.0, 1.0, 1.0))
     vectors = np.empty((*cube.array.shape, 3), np.float32)
-    for component, index in enumerate(np.indices(cube.array.shape, sparse=True)):
+    indexes: tuple[Array, ...] = np.indices(cube.array.shape, sparse=True)
+    for component, index in enumerate(indexes):
         vectors[..., (component + 1) % 3] = 4 * np.sin(index / 10)
     field = osculate.Image(vectors, affine=np.eye(4), axes="zyxc")
     return Job(

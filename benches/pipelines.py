@@ -94,11 +94,12 @@ def nnunet_jobs(scan: Array) -> Iterator[Job]:
     logits = torch.tensor(np.stack([scan, -scan, np.abs(scan)]) / 100).half()
     for variant, spacing in [("", (1, 1, 1)), (", z apart", (4, 1, 1))]:
         shape = [round(length / FINER) for length in scan.shape]
-        for name, data, options in [
+        calls: list[tuple[str, Any, dict[str, Any]]] = [
             ("data", scan[None], {"order": 3}),
             ("5 labels", labels[None], {"order": 1, "is_seg": True}),
             ("probabilities", logits, {"order": 1}),
-        ]:
+        ]
+        for name, data, options in calls:
             theirs, ours = (
                 functools.partial(each, data, shape, spacing, spacing, force_separate_z=None, **options)
                 for each in (default_resampling.resample_data_or_seg_to_shape, nnunet.resample)

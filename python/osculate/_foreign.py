@@ -138,7 +138,8 @@ class _TorchIo(Foreign):
 
     def rebuilt(self, result: Image, options: dict[str, Any]) -> Any:
         # Its own `copy` would insist that the file it came from is still there.
-        rebuilt = type(self.theirs).__new__(type(self.theirs))
+        kind: Any = type(self.theirs)
+        rebuilt = kind.__new__(kind)
         rebuilt.__dict__.update(self.theirs.__dict__)
         rebuilt.update(self.theirs)
         rebuilt.set_data(_tensor(result, "cxyz", self.theirs.data, options))

@@ -165,6 +165,7 @@ def _resample_uncopied(
     warn(planned["warnings"])
     like = _native.Layout(target.shape[-3:], "xyz", {"affine": np.array(target.affine)[:, _SWAP]})
     swapped = Image._described(array, axes.replace("xyz", "zyx"), **fields | {"affine": image.affine[:, _SWAP]})
-    request = {name: value for name, value in options.items() if name not in _GRID_OPTIONS} | {"like": like}
+    request = {name: value for name, value in options.items() if name not in _GRID_OPTIONS}
+    request["like"] = like
     result = make(swapped).resample(**request)
     return Image._described(result.array, result.axes.replace("zyx", "xyz"), affine=target.affine)

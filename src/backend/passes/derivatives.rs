@@ -53,7 +53,7 @@ pub(super) fn apply(
         let from = inputs.starting_at(row.start as usize);
         let slopes = outputs.pitch;
         let to = outputs.past_rows(0).step_by(regular.values);
-        filter(level, stage.band.weights_of(row), Filter::Odd, from, to, slopes, nodes);
+        filter(level, stage.band.weights_of(row), Filter::of(regular, 1), from, to, slopes, nodes);
         if nodes * regular.values < rows.len() {
             let last = from.starting_at(from.first + RADIUS + nodes);
             copy(level, last, outputs.past_rows(nodes * regular.values), 1);
