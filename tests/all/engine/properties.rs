@@ -66,6 +66,8 @@ impl Case {
 
     fn run(&self, image: &Image, options: &Options) -> Image {
         let spline = Spline::new(image.clone(), options).unwrap();
+        // So that a constant image is constant outside too.
+        let fill = values(image)[0];
         match self.request {
             Request::Scale(factors) => spline.resample(&Resample::new().scale(factors)),
             Request::Turn(angle) => {
@@ -74,10 +76,10 @@ impl Case {
                 let first = [cos, -sin, 0.0, x - cos * x + sin * y];
                 let second = [sin, cos, 0.0, y - sin * x - cos * y];
                 let turn = Transform::affine([first, second, [0.0, 0.0, 1.0, 0.0], [0.0, 0.0, 0.0, 1.0]]).unwrap();
-                spline.resample(&Resample::new().transform(turn))
+                spline.resample(&Resample::new().transform(turn).fill(fill))
             }
             Request::Plane { normal, spacing, slab } => {
-                let slice = Slice::new().normal(normal).spacing(spacing);
+                let slice = Slice::new().normal(normal).spacing(spacing).fill(fill);
                 spline.slice(&slab.map_or(slice.clone(), |combine| slice.slab(2.5).combine(combine)))
             }
         }
@@ -116,7 +118,6 @@ proptest! {
     #[test]
     fn constants_stay_constant(case in cases(), constant in -3000..3000i32) {
         let image = sampled(case.grid.clone(), |_| constant.into());
-        // The default fill is the minimum, which is the constant too.
         let found = case.run(&image, &case.options(Backend::Cpu));
         let wanted = vec![constant.into(); found.samples().len()];
         assert_close(found.samples(), &wanted, tolerance(&image, DType::F32), ());

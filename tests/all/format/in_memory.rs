@@ -24,8 +24,8 @@ fn the_corpus_reads_alike_from_bytes() {
     let entries = std::fs::read_dir(corpus.join("formats")).unwrap();
     let kinds = entries.map(|entry| entry.unwrap().path()).filter(|path| path.is_dir());
     let files = kinds.flat_map(|kind| std::fs::read_dir(kind).unwrap()).map(|entry| entry.unwrap().path());
-    let is_half_of_a_pair =
-        |path: &PathBuf| [".hdr", ".img", ".nhdr", ".mhd"].iter().any(|half| path.to_string_lossy().contains(half));
+    let halves = [".hdr", ".img", ".nhdr", ".mhd", "minimal_header.mha"];
+    let is_half_of_a_pair = |path: &PathBuf| halves.iter().any(|half| path.to_string_lossy().contains(half));
     let mut count = 0;
     for path in files.filter(|path| path.is_file() && !is_half_of_a_pair(path)) {
         let whole = |image: Image| (format!("{:?}", Info::of(&image)), image.samples().as_bytes().to_vec());

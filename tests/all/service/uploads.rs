@@ -154,7 +154,8 @@ fn a_detached_header_cannot_name_a_file_outside_its_upload() {
     }
     // The command, which may read any file, takes the same headers.
     for header in detached(text(&private)) {
-        assert_eq!(values(&crate::dicom::build::read_bytes(&header.1).unwrap()), [1.0, 2.0, 3.0, 4.0]);
+        let elsewhere = folder(std::slice::from_ref(&header));
+        assert_eq!(values(&osculate::read(elsewhere.path().join(header.0)).unwrap()), [1.0, 2.0, 3.0, 4.0]);
     }
     listener.set_nonblocking(true).unwrap();
     assert!(listener.accept().is_err());
