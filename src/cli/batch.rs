@@ -100,11 +100,11 @@ pub(super) fn run(
     let batch = Batch { names_inputs: files.is_batch(), ..Batch::new(files.pairs.len(), reading, frame, console) };
     let carry_out = |Pair { input, output }: &Pair| {
         let output = output.as_deref().ok_or_else(|| paths::nameless(input))?;
-        format::check_destination(output)?;
         let mut task = batch.task(input, output);
+        format::check_destination(output).map_err(|error| task.blame(error))?;
         let image = task.read()?;
         let outcome = make(image, &mut task).and_then(|made| task.write(&made));
-        outcome.map_err(|error| if batch.names_inputs { error.context(input.display()) } else { error })
+        outcome.map_err(|error| task.blame(error))
     };
     if !files.is_batch() {
         return files.pairs.iter().try_for_each(carry_out);
@@ -143,9 +143,9 @@ impl Task<'_> {
             }
             outcome => outcome?,
         };
-        Protected::from_iter(files).check(self.output)?;
+        Protected::from_iter(files).check(self.output).map_err(|error| self.blame(error))?;
         self.warn(image.warnings());
-        frame.of(image)
+        frame.of(image).map_err(|error| self.blame(error))
     }
 
     /// Waits for the other files to be done, and keeps new ones from starting.
@@ -219,6 +219,10 @@ impl Task<'_> {
         for warning in warnings {
             self.batch.progress.above(|| self.batch.console.warn([self.about(warning)]));
         }
+    }
+
+    fn blame(&self, error: Error) -> Error {
+        if self.batch.names_inputs { error.context(self.input.display()) } else { error }
     }
 
     fn about(&self, message: impl Display) -> String {

@@ -1,7 +1,7 @@
 //! The value outside the image, where the user has named none.
 
 use super::Spline;
-use crate::image::Image;
+use crate::image::{Image, looks_like_labels};
 use crate::plan::Plan;
 use crate::spline::Method;
 
@@ -29,19 +29,28 @@ impl Spline {
         if plan.is_all_inside() {
             return None;
         }
-        let fill = (*self.odd_minimum.get_or_init(|| odd_minimum(self.image().whole(), self.main.settings.threads)))?;
+        let fill = (*self.odd_minimum.get_or_init(|| self.find_odd_minimum()))?;
         let is_outside =
             |[x, y, z]: [usize; 3]| !plan.bounds.contains(plan.map.at([x, y, z, plan.planes() / 2]).into());
         let outside = share(lattice(plan.size).map(is_outside));
         // An output that misses the image altogether has a warning of its own.
         (MUCH_OUTSIDE..1.0).contains(&outside).then(|| {
             format!(
-                "about {:.0}% of the output is outside the image and takes its minimum, {}, which is unlike its \
-                 border; give a fill, such as 0, if that is not the background",
+                "about {:.0}% of the output is outside the image and takes its minimum, {}, which does not look like \
+                 its background; give a fill, such as 0, if it is not",
                 (outside * 10.0).round() * 10.0,
                 fill as f32
             )
         })
+    }
+
+    fn find_odd_minimum(&self) -> Option<f64> {
+        let image = self.image().whole();
+        let threads = self.main.settings.threads;
+        let (low, high) = image.statistics_with(threads).range;
+        // A mask that was cropped to its labels has none of its background left.
+        let may_be_mask = self.method() == Method::Nearest && !image.dtype().is_float() && low > 0.0;
+        if may_be_mask && (low == high || looks_like_labels(image)) { Some(low) } else { odd_minimum(image, threads) }
     }
 }
 

@@ -1,7 +1,7 @@
 //! What still holds of an input's header once the image is on another grid, and warnings of what does not.
 
 use crate::image::{Acquisition, DType, Description, Gradients, Grid, Quantity, Space};
-use crate::plan::{Placed, Resample};
+use crate::plan::{Combine, Placed, Resample};
 use crate::spline::Method;
 
 /// Directions whose cosine is nearer to 1 than this, and steps whose ratio is, are the same.
@@ -56,9 +56,14 @@ pub(super) fn carry_over(
         _ => {}
     }
 
-    if description.quantity == Quantity::Labels && !method.is_exact() && !plan.copies {
-        warnings
-            .push(format!("the file says that it holds labels, and {method} blends them; the method label does not"));
+    let interpolates = !method.is_exact() && !plan.copies;
+    let averages = plan.slab.is_some_and(|slab| slab.planes > 1 && slab.combine == Combine::Mean);
+    if description.quantity == Quantity::Labels && (interpolates || averages) {
+        warnings.push(if interpolates {
+            format!("the file says that it holds labels, and {method} blends them; the method label does not")
+        } else {
+            "the file says that it holds labels, and a slab's mean blends them; its max does not".to_owned()
+        });
         if dtype.is_float() {
             description.quantity = Quantity::Statistic;
             description.segments.clear();

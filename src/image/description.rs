@@ -14,6 +14,8 @@ pub(crate) struct Description {
     pub unit: Option<String>,
     /// The axes, in LPS, that the components of vectors, tensors and diffusion gradients lie along. `None` is LPS.
     pub component_axes: Option<[[f64; 3]; 3]>,
+    /// The values are components of tensors, or of vectors that are not laid out as channels.
+    pub has_components: bool,
     pub fourth_axis: FourthAxis,
     /// If the image is one volume of a series: its index along the source's fourth axis.
     pub source_frame: Option<usize>,
@@ -206,7 +208,7 @@ impl Description {
 
     /// Whether zero means "nothing here". In an image of intensities it need not: in a CT it is water.
     pub fn is_zero_outside(&self) -> bool {
-        self.quantity != Quantity::Intensities
+        self.quantity != Quantity::Intensities || self.has_components
     }
 
     /// Forgets what spoke of real values, once they have been windowed.
@@ -214,6 +216,7 @@ impl Description {
         self.quantity = Quantity::Intensities;
         self.unit = None;
         self.component_axes = None;
+        self.has_components = false;
         self.segments.clear();
         self.gradients = None;
     }

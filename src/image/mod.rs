@@ -3,7 +3,6 @@
 mod description;
 mod frame;
 mod grid;
-#[cfg(feature = "cli")]
 mod labels;
 mod metadata;
 #[cfg(feature = "cli")]
@@ -26,7 +25,6 @@ pub(crate) use description::{
     Acquisition, Channels, Description, Fact, FourthAxis, Gradients, Quantity, Segment, SliceTiming, Vectors,
 };
 pub(crate) use grid::affine_from_rows;
-#[cfg(feature = "cli")]
 pub(crate) use labels::looks_like_labels;
 pub(crate) use metadata::Metadata;
 #[cfg(feature = "python")]

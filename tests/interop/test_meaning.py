@@ -49,7 +49,10 @@ def test_noise_in_a_stored_spacing_adds_no_voxel(count, old, new, wanted):
     [
         ((), {"intent_code": 5}, "linear"),
         ((), {"descrip": "SPM{T_[20.0]} - contrast 1"}, "hermite3"),
+        ((), {"descrip": "SPM contrast - 1: faces"}, "linear"),
         ((), {}, "label"),
+        ((1, 6), {"intent_code": 1005}, "linear"),
+        ((3,), {"intent_code": 1007}, "linear"),
         ((1, 3), {"intent_code": 1007}, "linear"),
     ],
 )
@@ -75,6 +78,30 @@ def test_a_minimum_that_is_unlike_the_border_is_warned_of():
     nifti("ct.nii", ct)
     assert osculate("resample", "ct.nii", "out.nii", "--like", "large.nii") == []
     assert load("out.nii")[0, 0, 0] == -1024
+    nifti("box.nii", np.ones((8, 8, 8), "u1"))
+    assert "minimum, 1," in osculate("resample", "box.nii", "out.nii", "--like", "large.nii", "--method", "nearest")[0]
+
+
+def test_outside_a_nrrd_of_tensors_is_zero():
+    listed_nrrd("dti.nrrd", np.full((6, 4, 4, 4), -7, "f4"), "3D-symmetric-matrix", {})
+    assert osculate("resample", "dti.nrrd", "out.nrrd", "--crop", "-1:4,:,:") == []
+    assert nrrd.read("out.nrrd")[0][:, :2, 0, 0].tolist() == [[0, -7]] * 6
+
+
+def test_a_header_that_gives_no_spacing_gives_no_millimetres():
+    nib.save(nib.Nifti1Image(np.zeros((3, 4, 5), "u1"), None), "in.nii")
+    Path("in.mha").write_text("NDims = 2\nDimSize = 2 2\nElementType = MET_UCHAR\nElementDataFile = LOCAL\nabcd")
+    for source in ["in.nii", "in.mha"]:
+        osculate("convert", source, "out.ome.tif")
+        assert info("out.ome.tif")["geometry"] == "none"
+
+
+def test_the_time_step_of_itks_nrrd_series_reaches_nifti():
+    series = sitk.GetImageFromArray(np.zeros((2, 3, 4, 5), "i2"), isVector=False)
+    series.SetSpacing((1, 1, 1, 2.5))
+    sitk.WriteImage(series, "in.nrrd")
+    osculate("convert", "in.nrrd", "out.nii")
+    assert nib.load("out.nii").header.get_zooms()[3] == 2.5
 
 
 @pytest.mark.parametrize("extension", ["nii", "nrrd", "mha"])
@@ -88,6 +115,7 @@ def test_a_file_that_says_labels_is_not_blended_unless_asked(extension):
     (warning,) = osculate("resample", f"copy.{extension}", "out.npy", "--scale", 3, "--method", "hermite3")
     assert "blends" in warning
     assert len(np.unique(np.load("out.npy"))) > 2
+    assert "mean blends" in osculate("slice", f"copy.{extension}", "out.npy", "--plane", "axial", "--slab", 4)[0]
 
 
 def test_segments_keep_their_names_colours_and_layers():
@@ -125,6 +153,8 @@ def test_diffusion_gradients_are_kept_or_their_loss_is_told():
     np.savetxt("dwi.bvec", np.eye(4)[1:])
     assert osculate("resample", "dwi.nii.gz", "out.nii", "--scale", 2) == []
     assert ".bvec" in osculate("resample", "dwi.nii.gz", "out.nii", "--orient", "LPS")[0]
+    Path("dwi.bvec").rename("bvecs")
+    assert ".bvec" in osculate("resample", "dwi.nii.gz", "out.nii", "--reorient", "LPS")[0]
 
 
 def test_nifti_keeps_its_description_and_its_axes_of_encoding():
@@ -175,6 +205,8 @@ def test_each_programs_field_moves_the_image_its_own_way_or_is_refused():
         ("niftyreg-disp", step, {"intent_code": 1007, "intent_name": "NREG_TRANS", "intent_p1": 1}),
         ("niftyreg-def", ras + step, {"intent_code": 1007, "intent_name": "NREG_TRANS", "intent_p1": 0}),
         ("spm", ras + step, {"intent_code": 1007, "intent_name": "Mapping"}),
+        ("spm-segment", ras + step, {"descrip": "Deformation"}),
+        ("spm-inverse", ras + step, {"descrip": "Inverse Deformation"}),
     ]:
         nifti(f"{name}.nii", vectors[:, :, :, None], **fields)
     in_ras = ("right-anterior-superior", (1, 1, 1))
@@ -187,6 +219,8 @@ def test_each_programs_field_moves_the_image_its_own_way_or_is_refused():
         "niftyreg-disp.nii",
         "niftyreg-def.nii",
         "spm.nii",
+        "spm-segment.nii",
+        "spm-inverse.nii",
         "ras.nrrd",
         "measured.nrrd",
     ]:
@@ -197,6 +231,13 @@ def test_each_programs_field_moves_the_image_its_own_way_or_is_refused():
     assert "modeling" in refusal("resample", "ramp.nii", "out.npy", "--transform", "forward.nrrd")
     nifti("spline.nii", step[:, :, :, None], intent_code=1007, intent_name="NREG_TRANS", intent_p1=2)
     assert "coefficients" in refusal("resample", "ramp.nii", "out.npy", "--transform", "spline.nii")
+    nifti("dartel.nii", step[:, :, :, None], descrip="Flow Field")
+    assert "velocities" in refusal("resample", "ramp.nii", "out.npy", "--transform", "dartel.nii")
+    sitk.WriteTransform(sitk.DisplacementFieldTransform(sitk.ReadImage("itk.nii", sitk.sitkVectorFloat64)), "field.tfm")
+    Path("slicer.tfm").write_text(Path("field.tfm").read_text().replace("Displacement", "InverseDisplacement"))
+    assert "modeling" in refusal("resample", "ramp.nii", "out.npy", "--transform", "slicer.tfm")
+    np.savetxt("mrtrix.txt", SHIFT, header="command_history: mrregister a.mif b.mif -rigid mrtrix.txt")
+    assert "RAS" in refusal("resample", "ramp.nii", "out.npy", "--transform", "mrtrix.txt")
 
 
 @pytest.mark.parametrize(("centering", "first"), [("cell", [11, 18.5, 32]), ("node", [10, 20, 30])])
@@ -249,3 +290,10 @@ def test_an_interrupted_command_leaves_nothing(output, interruption):
     # On a busy machine the command may have been the quicker.
     assert [path.name for path in folder.iterdir()] in ([], [output.rstrip("/")])
     assert process.returncode in (-interruption, 0)
+
+
+def test_a_batch_names_the_file_that_lacks_a_frame():
+    nifti("series.nii", np.ones((4, 4, 4, 3), "u1"))
+    nifti("still.nii", np.ones((4, 4, 4), "u1"))
+    assert "still.nii: frame 2" in refusal("convert", "still.nii", "series.nii", "--out-dir", "out", "--frame", 2)
+    assert nib.load("out/series.nii").shape == (4, 4, 4)

@@ -61,9 +61,13 @@ def test_stacks_give_their_stored_values(options):
     assert_array_equal(tifffile.imread("out.tif"), stack)
 
 
-def test_indexes_into_a_palette_of_many_colours_are_labels():
+@pytest.mark.parametrize(
+    "palette",
+    [noise((3, 256)), np.outer([255, 0, 0], np.arange(256) == 9), np.where(np.arange(256) == 9, [[255], [0], [0]], 40)],
+)
+def test_indexes_into_a_palette_of_distinct_colours_are_labels(palette):
     indexes = noise((6, 7), "u1") // 125 * 9
-    tifffile.imwrite("in.tif", indexes, colormap=noise((3, 256)) * 257)
+    tifffile.imwrite("in.tif", indexes, colormap=palette.astype("u2") * 257)
     (warning,) = osculate("resample", "in.tif", "out.npy", "--scale", 3)
     assert "palette" in warning
     assert np.unique(np.load("out.npy")).tolist() == [0, 9]
@@ -76,6 +80,8 @@ def test_imagejs_calibration_gives_real_values():
     assert_array_equal(load("in.tif"), hounsfield, strict=True)
     osculate("convert", "in.tif", "out.tif")
     assert_array_equal(tifffile.imread("out.tif"), hounsfield)
+    tifffile.imwrite("signed.tif", hounsfield, imagej=True, metadata=calibration)
+    assert_array_equal(load("signed.tif"), hounsfield)
 
 
 @pytest.mark.parametrize("channels", [2, 3, 4])

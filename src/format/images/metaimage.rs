@@ -11,7 +11,7 @@ use crate::format::images::shared::text_header::{
     Data, Encoding, Fields, Lines, QUANTITY_KEY, data_files, join, key, missing, one_line, quantity_named,
     quantity_word, with_raw, write_attached, write_detached,
 };
-use crate::image::{DType, Description, Fact, Grid, Image, Metadata, Quantity, Vectors};
+use crate::image::{DType, Description, Fact, Grid, Image, Metadata, Quantity, Space, Vectors};
 use glam::DVec3;
 use std::path::{Path, PathBuf};
 
@@ -137,8 +137,11 @@ fn grid(fields: &Fields, sizes: &[usize]) -> Result<(Grid, Option<f64>)> {
     let any = |names: &[&str], count| {
         names.iter().find_map(|name| fields.numbers::<f64>(name, count).transpose()).transpose()
     };
-    let spacing = any(&["ElementSpacing", "ElementSize"], n)?.unwrap_or(vec![1.0; n]);
-    let origin = any(&["Offset", "Position", "Origin"], n)?.unwrap_or(vec![0.0; n]);
+    let stated_spacing = any(&["ElementSpacing", "ElementSize"], n)?;
+    let stated_origin = any(&["Offset", "Position", "Origin"], n)?;
+    let space = Space { unitless: stated_spacing.is_none() && stated_origin.is_none(), ..Space::default() };
+    let spacing = stated_spacing.unwrap_or(vec![1.0; n]);
+    let origin = stated_origin.unwrap_or(vec![0.0; n]);
     let directions = any(&["TransformMatrix", "Rotation", "Orientation"], n * n)?;
     let vector = |values: &[f64]| DVec3::new(values[0], values[1], if rank == 3 { values[2] } else { 0.0 });
     // The matrix lists the direction of x, then that of y, and so on.
@@ -148,7 +151,7 @@ fn grid(fields: &Fields, sizes: &[usize]) -> Result<(Grid, Option<f64>)> {
         None => DVec3::AXES[axis] * spacing[axis],
     });
     let time_step = spacing.get(3).copied().filter(|&step| step.is_finite() && step > 0.0);
-    Ok((place(Grid::new(&sizes[..rank])?, steps, vector(&origin))?, time_step))
+    Ok((place(Grid::new(&sizes[..rank])?.with_space(space), steps, vector(&origin))?, time_step))
 }
 
 /// The header for raw samples, which follow it or are in `data_file`.

@@ -1,6 +1,6 @@
 //! What the lines above a table of points say: which columns are coordinates, in what unit and in whose frame.
 
-use super::csv::{Heading, Selection};
+use super::csv::{Heading, Selection, number};
 use crate::base::{Error, Result};
 use crate::format::bytes::text::quote;
 use crate::format::images::shared::placement::millimetres;
@@ -49,6 +49,13 @@ const AFFIXES: [&str; 14] = [
 /// Words that may stand where a unit would, and change nothing.
 const HARMLESS: [&str; 12] =
     ["lps", "l", "p", "s", "left", "posterior", "superior", "world", "patient", "physical", "dicom", "itk"];
+
+/// How the name of a column ends that says which frame its row is in.
+const FRAME_COLUMNS: [&str; 5] = ["space", "system", "sys", "frame", "convention"];
+
+fn unknown_unit(text: &str) -> Error {
+    Error::format(format!("the unit in {} is not one of length that is known", quote(text)))
+}
 
 fn unit_named(word: &str) -> Option<Unit> {
     match word.strip_suffix('s').unwrap_or(word) {
@@ -155,22 +162,33 @@ fn named_columns(heading: &Heading, width: usize) -> Result<Option<(Vec<usize>, 
     }
 }
 
-/// The columns of x, y and z by a word such as the last in "order: ZYX".
+/// The columns of x, y and z by a word such as the last in "order: ZYX", or by three words that differ in no other
+/// letter, as in "columns: z y x" or "cz, cy, cx".
 fn order_in_prose(line: &str) -> Option<Vec<usize>> {
-    let columns = |word: &String| ['x', 'y', 'z'].into_iter().map(|axis| word.find(axis)).collect();
-    words(line).iter().filter(|word| word.len() == 3).find_map(columns)
+    const AXES: [char; 3] = ['x', 'y', 'z'];
+    let words = words(line);
+    let of_word = |word: &String| AXES.into_iter().map(|axis| word.find(axis)).collect();
+    let of_three = |three: &[String]| {
+        let (start, end) = three[0].split_once(AXES)?;
+        AXES.into_iter().map(|axis| three.iter().position(|word| *word == format!("{start}{axis}{end}"))).collect()
+    };
+    words.iter().filter(|word| word.len() == 3).find_map(of_word).or_else(|| words.windows(3).find_map(of_three))
 }
 
 /// The unit in a column of units, as Imaris writes one. A column of frames is checked, and both join the `constant`.
 fn unit_in_row(header: &Heading, row: &[&str], constant: &mut Vec<usize>) -> Result<Option<Unit>> {
     let mut unit = None;
     for (column, (name, cell)) in header.fields.iter().zip(row).enumerate() {
-        match words(name).concat().as_str() {
-            "unit" | "units" => unit = unit_named(&cell.to_lowercase()),
-            "space" | "coordinatesystem" => {
-                check_frame(&[Heading { line: cell, is_comment: true, fields: Vec::new() }])?;
+        let name = words(name).concat();
+        if name == "unit" || name == "units" {
+            unit = unit_named(&cell.to_lowercase());
+            if unit.is_none() && !cell.is_empty() {
+                return Err(unknown_unit(cell));
             }
-            _ => continue,
+        } else if FRAME_COLUMNS.iter().any(|end| name.ends_with(end)) && number(cell).is_none() {
+            check_frame(&[Heading { line: cell, is_comment: true, fields: Vec::new() }])?;
+        } else {
+            continue;
         }
         constant.push(column);
     }
@@ -250,10 +268,7 @@ fn units_in(
         let where_a_unit_goes = words(if is_header { in_brackets } else { cell(column) });
         let unit = unit_of(cell(column));
         if unit.is_none() && !where_a_unit_goes.iter().all(|word| HARMLESS.contains(&word.as_str())) {
-            return Err(Error::format(format!(
-                "the unit in {} is not one of length that is known",
-                quote(cell(column))
-            )));
+            return Err(unknown_unit(cell(column)));
         }
         Ok(unit)
     };
@@ -263,7 +278,11 @@ fn units_in(
 /// The unit in a title or a comment such as "units: cm", "positions in metres" or "points (µm)". One that follows a
 /// number, as in "5 cm lesion", is not the table's.
 fn unit_in_prose(line: &str) -> Option<Unit> {
-    let line = line.to_lowercase();
+    /// How those units start that are no other words, and so need nothing to announce them.
+    const PLAIN: [&str; 9] = ["mm", "cm", "um", "µm", "μm", "micro", "milli", "centi", "met"];
+    let whole = line.to_lowercase();
+    // What comes before "coordinates in cm" may speak of other things.
+    let line = &whole[whole.find("coordinates in ").or(whole.find("points in ")).unwrap_or(0)..];
     let tokens = Vec::from_iter(line.split(|letter: char| !letter.is_alphanumeric()).filter(|token| !token.is_empty()));
     let named = |token: &str| unit_named(token).filter(|_| token != "in");
     let is_cue = |token: &str| ["unit", "units", "in", "are", "coordinates"].contains(&token);
@@ -273,7 +292,10 @@ fn unit_in_prose(line: &str) -> Option<Unit> {
         .find_map(|pair| named(pair[0]).filter(|_| pair[1].starts_with("coord") || pair[1] == "indices"));
     let in_brackets = line.split(['(', '[']).skip(1).find_map(|rest| unit_named(rest.split_once([')', ']'])?.0.trim()));
     let alone = if let [only] = tokens[..] { named(only) } else { None };
+    let follows_number = |at: usize| at > 0 && tokens[at - 1].ends_with(|letter: char| letter.is_ascii_digit());
+    let is_plain = |&at: &usize| PLAIN.iter().any(|unit| tokens[at].starts_with(unit)) && !follows_number(at);
+    let plain = (0..tokens.len()).filter(is_plain).find_map(|at| named(tokens[at]));
     // "Voxel size (mm)" speaks of the image.
     let is_of_image = tokens.iter().any(|token| ["size", "spacing", "thickness", "resolution"].contains(token));
-    after_cue.or(before_cue).or(in_brackets).or(alone).filter(|_| !is_of_image)
+    after_cue.or(before_cue).or(in_brackets).or(alone).or(plain).filter(|_| !is_of_image)
 }

@@ -46,10 +46,10 @@ fn comment(line: &str) -> Option<&str> {
     Some(line.trim_start_matches(['"', ' ', '\t']).strip_prefix('#')?.trim_matches([' ', '\t', '"', ',', ';']))
 }
 
-/// The comments at the top, in lower case.
+/// The comments near the top, in lower case. A title above them must not make the file pass for a plain table.
 fn comments(text: &str) -> impl Iterator<Item = String> {
-    let filled = lines(text).map(|(_, line)| line).filter(|line| !line.trim().is_empty());
-    filled.map_while(comment).map(str::to_lowercase)
+    const TOP_LINES: usize = 256;
+    lines(text).take(TOP_LINES).filter_map(|(_, line)| comment(line)).map(str::to_lowercase)
 }
 
 /// The value of a comment `key = value`.

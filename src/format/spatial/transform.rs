@@ -127,6 +127,12 @@ fn read(path: &Path, reading: &Reading) -> Result<Transform> {
             path.display()
         )));
     }
+    if text.contains("# command_history:") {
+        return Err(Error::format(
+            "it is MRtrix's, and so in RAS; for LPS, negate its first two rows and then its first two columns, and \
+             remove its comments",
+        ));
+    }
     let rows = csv::read(&text, |headings, row| check_frame(headings).map(|()| Selection::all(row.len())));
     let (width, values) = rows.map_err(|error| error.context("it is not an ITK transform, nor a plain matrix"))?;
     matrix(width, &values)

@@ -106,6 +106,13 @@ fn a_header_is_honoured_for_its_order_and_its_units() {
         "# units: cm\n1 2 3\n",
         "S,P,L\n30,20,10\n",
         "# order=ZYX\n30,20,10\n",
+        "# columns: z y x\n30 20 10\n",
+        "cz,cy,cx\n30,20,10\n",
+        "# LPS, cm\n1,2,3\n",
+        "a_cm,b_cm,c_cm\n1,2,3\n",
+        "# voxel size 1 mm, coordinates in cm\n1,2,3\n",
+        "# a 5 cm lesion in the left foot\n10,20,30\n",
+        "x,y,z,frame\n10,20,30,7\n",
         "label,centroid-0,centroid-1,centroid-2\n1,30,20,10\n",
         "Position X,Position Y,Position Z,Unit\n10000,20000,30000,µm\n",
     ] {
@@ -119,6 +126,8 @@ fn a_header_is_honoured_for_its_order_and_its_units() {
         ("x,y,z\nms,ms,ms\n1,2,3\n", "unit"),
         ("RASX,RASY,RASZ\n1,2,3\n", "LPS"),
         ("x,y,z,space\n1,2,3,RAS\n", "LPS"),
+        ("x,y,z,frame\n1,2,3,RAS\n", "LPS"),
+        ("x,y,z,unit\n1,2,3,furlong\n", "furlong"),
         ("x,y,z,unit\n1,2,3,mm\n1,2,3,cm\n", "another unit"),
     ] {
         assert_refused(read(text), cause);
@@ -145,6 +154,7 @@ fn slicers_markups_say_whether_they_are_ras() {
         assert_eq!(read(&text).unwrap(), (3, vec![10.0, 5.0, 3.0]), "{text}");
     }
     assert_refused(read(fcsv("2", "1,10,5,3,0,0,0,1,1,1,0,F-1,,")), "neither RAS nor LPS");
+    assert_refused(read(format!("Landmarks\n{}", fcsv("0", "1,10,5,3,0,0,0,1,1,1,0,F-1,,"))), "line 1");
     assert_refused(read(json("LPS", "mm", "\"\"")), "has not been placed");
 }
 

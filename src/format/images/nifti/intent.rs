@@ -7,6 +7,8 @@ const STATISTICS: std::ops::RangeInclusive<u16> = 2..=24;
 const ESTIMATE: u16 = 1001;
 const LABEL: u16 = 1002;
 const NEURO_NAME: u16 = 1003;
+/// A general and a symmetric matrix.
+const TENSORS: [u16; 2] = [1004, 1005];
 /// Displacements along R, A and S.
 const DISPLACEMENT: u16 = 1006;
 /// ITK and ANTs write their displacements, along L, P and S, as plain vectors.
@@ -19,17 +21,21 @@ const FNIRT: std::ops::RangeInclusive<u16> = 2006..=2009;
 /// NIfTI has no code for a dose, so ours says it in the intent's name.
 const DOSE_NAME: &str = "dose";
 
+/// How SPM starts its descriptions of statistics and estimates, of fields of positions, and of velocities. It often sets
+/// no intent.
+const SPM_STATISTICS: [&str; 3] = ["SPM{", "SPM contrast", "spm_spm:"];
+const SPM_POSITIONS: [&str; 3] = ["Deformation", "Inverse Deformation", "Inverse deformation"];
+const SPM_VELOCITIES: [&str; 2] = ["Flow Field", "Velocity"];
+
 /// The quantity, and the axes of any vectors. `may_be_vectors` says that the samples have the layout for them.
 pub(super) fn describe(kept: &Kept, text: &str, may_be_vectors: bool) -> Description {
     let field = |kind, component_axes| Description { component_axes, ..Description::of(Quantity::Vectors(kind)) };
     let in_ras = |kind| field(kind, Some(Description::RAS));
-    let is_spm_field = kept.intent_name == "Mapping" || text == "Deformation field";
-    match kept.intent_code {
+    let starts_as = |starts: &[&str]| starts.iter().any(|start| text.starts_with(start));
+    let description = match kept.intent_code {
         LABEL | NEURO_NAME => Description::of(Quantity::Labels),
-        // SPM names its statistic in the description alone.
-        code if STATISTICS.contains(&code) || code == ESTIMATE || text.starts_with("SPM{") => {
-            Description::of(Quantity::Statistic)
-        }
+        code if STATISTICS.contains(&code) || code == ESTIMATE => Description::of(Quantity::Statistic),
+        0 if starts_as(&SPM_STATISTICS) => Description::of(Quantity::Statistic),
         0 if kept.intent_name == DOSE_NAME => Description::of(Quantity::Dose),
         code if FNIRT.contains(&code) => field(Vectors::Parameters, None),
         _ if !may_be_vectors => Description::default(),
@@ -41,10 +47,14 @@ pub(super) fn describe(kept: &Kept, text: &str, may_be_vectors: bool) -> Descrip
         },
         _ if kept.intent_name.starts_with("NREG_") => in_ras(Vectors::Parameters),
         DISPLACEMENT => in_ras(Vectors::Plain),
-        _ if is_spm_field => in_ras(Vectors::Positions),
+        _ if kept.intent_name == "Mapping" || text == "Deformation field" => in_ras(Vectors::Positions),
+        0 if starts_as(&SPM_POSITIONS) => in_ras(Vectors::Positions),
+        0 if starts_as(&SPM_VELOCITIES) => in_ras(Vectors::Parameters),
         0 | VECTOR => field(Vectors::Plain, None),
         _ => Description::default(),
-    }
+    };
+    let has_components = TENSORS.contains(&kept.intent_code) || kept.intent_code == DISPLACEMENT;
+    Description { has_components, ..description }
 }
 
 /// Makes the intent say `quantity`. Vectors must be in LPS.

@@ -71,6 +71,10 @@ impl Kept {
         image.metadata().header.as_ref()?.downcast_ref()
     }
 
+    fn names_length(&self) -> bool {
+        self.units & 0x07 != 0
+    }
+
     /// The millimetres in the unit of length. Files that name none are taken to be in millimetres.
     fn millimetres(&self) -> f64 {
         match self.units & 0x07 {

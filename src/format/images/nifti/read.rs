@@ -45,8 +45,9 @@ pub(in crate::format) fn read(file: Input, path: &Path, reading: &Reading) -> Re
     kept.quantity = description.quantity;
     description.text = Some(text).filter(|text| !text.is_empty());
     description.acquisition = acquisition(&header);
-    // FSL and BIDS keep the gradients of a diffusion series in a file of the same name.
-    if frames > 1 && reading.resolve(&without_gz(path).with_extension("bvec")).is_ok() {
+    // FSL writes a field's components as volumes.
+    description.has_components |= kept.intent_code == intent::VECTOR && frames == 3;
+    if frames > 1 && has_gradients_beside(path, reading) {
         description.fourth_axis = FourthAxis::Diffusion;
         description.gradients = Some(Gradients::Beside);
     }
@@ -63,6 +64,13 @@ pub(in crate::format) fn read(file: Input, path: &Path, reading: &Reading) -> Re
         ..Metadata::default()
     };
     Ok(Image::with_layout(grid, components * colors, frames, samples)?.with_metadata(metadata))
+}
+
+/// BIDS keeps the gradients of a diffusion series in a file of the same name, and FSL's own tools in `bvecs`.
+fn has_gradients_beside(path: &Path, reading: &Reading) -> bool {
+    let own = without_gz(path);
+    let names = [own.with_extension("bvec"), own.with_extension("bvecs"), own.with_file_name("bvecs")];
+    names.iter().any(|name| reading.resolve(name).is_ok())
 }
 
 /// The number of axes, and the lengths of x, y, z, time and the vector.
@@ -123,6 +131,9 @@ fn grid(grid: Grid, header: &Header, kept: &Kept, reading: &Reading) -> Result<G
             if header.is_analyze() {
                 reading.warn("an Analyze file does not say which side is left".into());
             }
+            // With no form and no unit, a spacing of 1 is only what the field must hold.
+            let unitless = !header.is_analyze() && !kept.names_length() && header.spacing(size) == [1.0; 3];
+            let grid = grid.with_space(Space { form_codes: Some(codes), unitless, ..Space::default() });
             return space(grid, header.spacing(size).map(|step| step * unit));
         }
     };

@@ -93,10 +93,14 @@ impl Axes {
 
     pub fn time_step(&self, fields: &Fields) -> Result<Option<f64>> {
         let spacings = fields.numbers::<f64>("spacings", self.sizes.len())?;
-        Ok(self.find('t').zip(spacings).and_then(|(axis, spacings)| {
-            let step = spacings[axis] * seconds(unit(fields, "units", axis)?)?;
-            (step.is_finite() && step > 0.0).then_some(step)
-        }))
+        let Some(axis) = self.find('t') else { return Ok(None) };
+        let of_axis = || Some(spacings.as_ref()?[axis] * seconds(unit(fields, "units", axis)?)?);
+        // ITK makes time a fourth dimension of the space, and names no unit.
+        let in_space = || {
+            let unit = unit(fields, "space units", 3).map_or(Some(1.0), seconds)?;
+            Some(self.directions[axis].as_ref()?.get(3)? * unit)
+        };
+        Ok(of_axis().or_else(in_space).filter(|step| step.is_finite() && *step > 0.0))
     }
 }
 

@@ -75,8 +75,9 @@ pub(super) fn read(file: Input, path: &Path, reading: &Reading) -> Result<Image>
 fn describe(fields: &Fields, keys: &Keys, axes: &Axes, may_be_vectors: bool) -> Result<Description> {
     let kind = axes.find('c').map_or("", |axis| &axes.kinds[axis]);
     let mut description = keys::describe(keys, may_be_vectors && VECTOR_KINDS.contains(&kind));
-    let has_components = may_be_vectors && !kind.ends_with("color") && description.segments.is_empty();
-    if has_components || kind.ends_with("matrix") || description.gradients.is_some() {
+    description.has_components = kind.ends_with("matrix");
+    let may_point = may_be_vectors && !kind.ends_with("color") && description.segments.is_empty();
+    if may_point || description.has_components || description.gradients.is_some() {
         description.component_axes = Some(component_axes(fields)?);
     }
     let text = |name| fields.get(name).map(|text| text.trim_matches('"').to_owned()).filter(|text| !text.is_empty());

@@ -63,12 +63,16 @@ impl<'a> Keys<'a> {
         let Some(function) = self.get("cf").filter(|_| stored.dtype().size() <= 2) else { return Ok(stored) };
         let coefficient = |index| self.get(&format!("c{index}"))?.parse().ok().filter(|value: &f64| value.is_finite());
         let coefficients = Vec::from_iter((0..5).map_while(coefficient));
+        // ImageJ makes signed samples unsigned as it opens them, and calibrates those.
+        let shift = if stored.dtype() == DType::I16 { -f64::from(i16::MIN) } else { 0.0 };
         let curve = |curve: &dyn Fn(f64) -> f64| {
             reading.admit_bytes(4.0 * stored.len() as f64)?;
-            stored.map(DType::F32, curve)
+            stored.map(DType::F32, |value| curve(value + shift))
         };
         match (function, &coefficients[..]) {
-            ("0", &[intercept, slope, ..]) => rescale(stored, &[Rescale { slope, intercept }], reading.threads()),
+            ("0", &[intercept, slope, ..]) => {
+                rescale(stored, &[Rescale { slope, intercept: intercept + slope * shift }], reading.threads())
+            }
             // Polynomials of degree 2, 3 and 4.
             ("1", [_, _, _]) | ("2", [_, _, _, _]) | ("3", [_, _, _, _, _]) => {
                 curve(&|x| coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * x + coefficient))

@@ -55,6 +55,9 @@ pub(super) fn stack(description: &str, samples: usize, directories: usize, readi
         ["PhysicalSizeX", "PhysicalSizeY", "PhysicalSizeZ"].map(|name| measure(name, MICROMETRE, millimetres));
     stack.pixel_size = x.zip(y).map(Into::into);
     stack.slice_step = z;
+    if stack.pixel_size.is_none() && x.or(y).or(z).is_some() {
+        reading.warn("its OME-XML gives a size for some axes but not for both x and y, so none is used".into());
+    }
     stack.time_step = measure("TimeIncrement", 1.0, seconds);
     let text = pixels.parent().and_then(|image| children(image, "Description").next()?.text());
     stack.description.text = text.map(str::to_owned);

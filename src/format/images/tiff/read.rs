@@ -84,7 +84,7 @@ pub(super) fn read(mut file: Input, reading: &Reading) -> Result<Image> {
         description: stack.description.clone(),
         ..Metadata::default()
     };
-    if photometric == PALETTE && !is_ramp(&head.palette) {
+    if photometric == PALETTE && !is_ramp(&head.palette, &samples) {
         reading.warn("the values are indexes into a palette, whose colours are not kept; they count as labels".into());
         metadata.description.quantity = Quantity::Labels;
     }
@@ -205,11 +205,21 @@ fn load(file: &SharedFile, pages: &[&Page], planes: usize, reading: &Reading) ->
     })
 }
 
-/// Whether a palette is a look-up table for intensities, in which neighbouring indexes have much the same colour.
-fn is_ramp(palette: &[u16]) -> bool {
-    /// Each of red, green and blue goes up and down its range a few times at most.
-    const MOST_SWEEPS: u64 = 6;
-    let travel = |levels: &[u16]| levels.windows(2).map(|pair| u64::from(pair[0].abs_diff(pair[1]))).sum::<u64>();
+/// Whether a palette is a look-up table for intensities: over the `indexes` in use, its colours change by small steps
+/// and seldom by jumps. The rest of it is often padding.
+fn is_ramp(palette: &[u16], indexes: &Samples) -> bool {
+    /// A jump is more than this share of the brightest level.
+    const JUMP: f64 = 0.125;
+    const STEPS_FOR_A_JUMP: usize = 8;
     let colours = palette.len() / 3;
-    colours <= 2 || palette.chunks(colours).all(|levels| travel(levels) <= MOST_SWEEPS * u64::from(u16::MAX))
+    if colours <= 2 {
+        return true;
+    }
+    let highest = (0..indexes.len()).map(|at| indexes.get(at) as usize).max().unwrap_or(0);
+    let brightest = f64::from(palette.iter().copied().max().unwrap_or(0));
+    let change =
+        |index: usize| palette.chunks_exact(colours).map(|levels| levels[index].abs_diff(levels[index + 1])).max();
+    let changes = (0..highest.min(colours - 1)).filter_map(change).filter(|&change| change > 0);
+    let (jumps, steps): (Vec<_>, Vec<_>) = changes.partition(|&change| f64::from(change) > JUMP * brightest);
+    steps.len() >= STEPS_FOR_A_JUMP * jumps.len()
 }

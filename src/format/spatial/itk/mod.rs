@@ -59,6 +59,13 @@ impl Entry {
 
     fn transform(&self) -> Result<Transform> {
         let transform = match self.class() {
+            class if class.starts_with("Inverse") => {
+                return Err(Error::format(format!(
+                    "{} is one of 3D Slicer's \"modeling\" transforms, which lead from input to output; convert it to a \
+                     displacement field in Slicer, and save that",
+                    quote(&self.name)
+                )));
+            }
             "BSpline" | "BSplineDeformable" => Transform::bspline(self.coefficients()?, self.degree()?),
             // Those that were smoothed as they were fitted have longer names, and the same parameters.
             class if class.ends_with("DisplacementField") => {
