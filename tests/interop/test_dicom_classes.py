@@ -224,6 +224,21 @@ def test_each_echo_keeps_its_time(tmp_path):
     assert [dataset.EchoTime for dataset in load_valid(tmp_path / "out")] == [5, 5, 20, 20]
 
 
+@pytest.mark.parametrize(("time", "sequence"), [(0, "RM"), (900, "IR")])
+def test_only_an_inversion_recovery_has_an_inversion_time(tmp_path, time, sequence):
+    source = axial_slices("4", "MR", noise((2, 4, 4), "u2"), InversionTime=time, DeidentificationMethod="")
+    osculate("convert", save(tmp_path / "in", source), f"{tmp_path}/out/")
+    written = load_valid(tmp_path / "out")[0]
+    assert (written.ScanningSequence, written.get("InversionTime", 0)) == (sequence, time)
+
+
+def test_signed_values_with_a_slope_stay_exact_in_one_file(tmp_path):
+    stored = noise((2, 4, 4), "i2") - 500
+    source = axial_slices("4", "MR", stored, RescaleSlope=0.375, RescaleIntercept=0, **MR)
+    osculate("convert", save(tmp_path / "in", source), tmp_path / "out.dcm")
+    np.testing.assert_array_equal(real(load_valid(tmp_path / "out.dcm")[0]), stored * 0.375)
+
+
 @pytest.mark.parametrize("sample", ["CT_small.dcm", "MR_small.dcm", "rtdose.dcm"])
 def test_a_real_scan_keeps_its_class_without_a_word(tmp_path, sample):
     source = get_testdata_file(sample, download=False)

@@ -45,12 +45,20 @@ pub(super) fn on_receptor(dataset: &Dataset, grid: &Grid) -> Option<Grid> {
 }
 
 /// The grid of slices like `frame`, parallel to `plane`, at `positions` that ascend along its normal.
-pub(super) fn of_slices(frame: &Frame, plane: Plane, positions: &[DVec3], warnings: &mut Vec<String>) -> Result<Grid> {
+///
+/// The headers give the positions of the slices with the indexes `stated`. Any others are spread between those.
+pub(super) fn of_slices(
+    frame: &Frame,
+    plane: Plane,
+    positions: &[DVec3],
+    stated: &[usize],
+    warnings: &mut Vec<String>,
+) -> Result<Grid> {
     let is_volume = positions.len() > 1;
     if plane.known != Known::Place && !is_volume {
         return unplaced(frame.size, frame.spacing);
     }
-    let grid = fit(frame, plane, positions)?;
+    let grid = fit(frame, plane, positions, stated)?;
     report_gaps(positions, plane.normal(), warnings);
     if frame.spacing.is_none() && plane.known != Known::Number {
         warnings.push("the header gives no pixel spacing, so 1 mm stands in".into());
@@ -67,7 +75,7 @@ pub(super) fn of_slices(frame: &Frame, plane: Plane, positions: &[DVec3], warnin
     })
 }
 
-fn fit(frame: &Frame, plane: Plane, positions: &[DVec3]) -> Result<Grid> {
+fn fit(frame: &Frame, plane: Plane, positions: &[DVec3], stated: &[usize]) -> Result<Grid> {
     let spacing = frame.spacing.unwrap_or([1.0; 2]);
     let normal = plane.normal();
     let depth = positions.len();
@@ -81,12 +89,12 @@ fn fit(frame: &Frame, plane: Plane, positions: &[DVec3]) -> Result<Grid> {
     }
     let grid = Grid::new(&[frame.size[0], frame.size[1], depth])?;
     let mut span = positions[depth - 1] - first;
-    let coarse = is_coarsely_rounded_line(positions);
-    // Each coordinate may be off by a whole unit.
-    let rounding = if coarse { (COARSE_UNIT + COARSE_NOISE) * 3f64.sqrt() } else { rounding(frame) };
+    let coarse = is_coarsely_rounded_line(positions, stated);
+    // Each coordinate may be off by this much.
+    let rounding = if coarse { COARSE_UNIT + COARSE_NOISE } else { rounding(frame) };
     // Over a short stack, rounded positions look like a slight tilt.
     let aside = span.reject_from_normalized(normal);
-    if aside.length() < rounding && aside.length() > 5e-5 * span.length() {
+    if aside.length() < rounding * 3f64.sqrt() && aside.length() > 5e-5 * span.length() {
         span -= aside;
     }
     let step = span / (depth - 1) as f64;
@@ -103,23 +111,27 @@ fn fit(frame: &Frame, plane: Plane, positions: &[DVec3]) -> Result<Grid> {
         )));
     }
     let offsets: Vec<_> = fractions.iter().map(|fraction| fraction * span.length()).collect();
-    let tolerance = rounding.min(step.length() / 10.0);
+    // Along an oblique normal, the errors of the coordinates add up.
+    let tolerance = (rounding * normal.abs().element_sum()).min(step.length() / 10.0);
     let even = offsets.iter().enumerate().all(|(z, offset)| (offset - z as f64 * step.length()).abs() < tolerance);
     if even { Ok(grid) } else { grid.with_offsets(2, &offsets).map_err(Error::format) }
 }
 
-/// Whether the positions are even steps that were rounded to a tenth of a millimetre.
+/// Whether the positions of the `stated` slices are even steps that were rounded to a tenth of a millimetre.
 ///
 /// Their differences tell, since the rounding may have come before a shift of the origin.
-fn is_coarsely_rounded_line(positions: &[DVec3]) -> bool {
+fn is_coarsely_rounded_line(positions: &[DVec3], stated: &[usize]) -> bool {
     let step = (positions[positions.len() - 1] - positions[0]) / (positions.len() - 1) as f64;
-    // The ends are rounded as well. Among thin slices, a missing one must not pass for rounding.
-    let tolerance = (COARSE_UNIT + COARSE_NOISE).min(step.length() / 5.0);
-    positions.iter().enumerate().all(|(z, &position)| {
-        let offset = position - positions[0];
+    let is_rounded = |&z: &usize| {
+        let offset = positions[z] - positions[0];
         let rounded = (offset / COARSE_UNIT).round() * COARSE_UNIT;
-        offset.abs_diff_eq(rounded, COARSE_NOISE) && offset.abs_diff_eq(step * z as f64, tolerance)
-    })
+        // The ends are rounded as well, so a position may be a whole unit from the line between them.
+        offset.abs_diff_eq(rounded, COARSE_NOISE) && offset.abs_diff_eq(step * z as f64, COARSE_UNIT + COARSE_NOISE)
+    };
+    // Among thin slices, a missing one must not pass for rounding.
+    let lengths = || positions.windows(2).map(|pair| (pair[1] - pair[0]).dot(step.normalize()));
+    let doubled = 2.0 * lengths().fold(f64::INFINITY, f64::min) - COARSE_NOISE;
+    stated.iter().all(is_rounded) && lengths().all(|length| length < doubled)
 }
 
 fn report_gaps(positions: &[DVec3], normal: DVec3, warnings: &mut Vec<String>) {

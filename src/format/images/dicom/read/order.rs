@@ -4,7 +4,7 @@ use super::attributes::Attributes;
 use crate::format::images::dicom::header::dataset::Dataset;
 use crate::format::images::dicom::header::moment::Moment;
 use crate::format::images::dicom::header::tags::{self, Tag};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// The keys that frames at one position are sorted by, the weightiest first. An absent one is zero.
 #[derive(Clone, Debug, Default, PartialEq, PartialOrd)]
@@ -134,6 +134,12 @@ pub(super) fn trigger_jitters(orders: &[&Order]) -> bool {
     let steps = (orders.len() - 1).max(1) as f64;
     let span = |sorted: &[f64]| sorted[sorted.len() - 1] - sorted[0];
 
+    // A film has each phase once.
+    let mut phases = HashSet::new();
+    if !orders.iter().all(|order| phases.insert([order.time_point, order.trigger].map(f64::to_bits))) {
+        return true;
+    }
+
     let triggers = sorted(&|order| order.trigger);
     let step = span(&triggers) / steps;
     let even =
@@ -145,7 +151,8 @@ pub(super) fn trigger_jitters(orders: &[&Order]) -> bool {
         // Each frame is an acquisition of its own.
         !even || span(&triggers) < WIDEST_JITTER
     } else {
-        !even && span(&triggers) < SHORTEST_BEAT
+        // A film starts early in the beat, and so lasts longer than its first delay.
+        !even && span(&triggers) < triggers[0].clamp(SHORTEST_BEAT, WIDEST_JITTER)
     }
 }
 
@@ -160,12 +167,17 @@ pub(super) fn time_step(first_file: &Dataset, orders: &[&Order]) -> Option<f64> 
         Some(*sum)
     });
     let clock = measured(&|order| order.acquired.since(orders[0].acquired));
+    // Diffusion volumes are no moments, and may each be the mean of several repetitions.
+    let is_diffusion = orders.iter().any(|order| order.b_value != orders[0].b_value);
+    let repetition = stated(tags::REPETITION_TIME);
+    // Some scanners give the time since the first volume as the trigger time, and only roughly.
+    let exact = |step: f64| repetition.filter(|time| (time - step).abs() < STEP_TOLERANCE * step).unwrap_or(step);
     stated(tags::FRAME_TIME)
         .or_else(|| stated(tags::TEMPORAL_RESOLUTION))
         .or_else(|| even_step(&Vec::from_iter(frame_times)))
-        .or_else(|| even_step(&measured(&|order| order.trigger / 1e3)))
+        .or_else(|| even_step(&measured(&|order| order.trigger / 1e3)).map(exact))
         .or_else(|| even_step(&measured(&|order| order.reference_time / 1e3)))
-        .or_else(|| stated(tags::REPETITION_TIME).filter(|&time| repeats_volumes(time, &clock)))
+        .or_else(|| repetition.filter(|&time| is_diffusion || repeats_volumes(time, &clock)))
         .or_else(|| even_step(&clock))
 }
 
@@ -187,5 +199,12 @@ fn repeats_volumes(repetition: f64, clock: &[f64]) -> bool {
     // Some scanners stamp every volume with the start of the series, and some only with whole seconds.
     let rounding = if clock.iter().all(|time| time.fract() == 0.0) { 1.0 } else { 0.0 };
     let agrees = (elapsed - steps * repetition).abs() < (STEP_TOLERANCE * elapsed).max(rounding);
-    if elapsed == 0.0 { repetition >= QUICKEST_VOLUME } else { agrees && repetition >= QUICKEST_VOLUME * rounding }
+    // A pause, or a first volume that is stamped before the dummy scans, leaves the other steps as they are.
+    let on_time = clock.windows(2).filter(|pair| (pair[1] - pair[0] - repetition).abs() < STEP_TOLERANCE * repetition);
+    let mostly_agrees = 2.0 * on_time.count() as f64 > steps;
+    if elapsed == 0.0 {
+        repetition >= QUICKEST_VOLUME
+    } else {
+        mostly_agrees || (agrees && repetition >= QUICKEST_VOLUME * rounding)
+    }
 }

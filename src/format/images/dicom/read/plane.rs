@@ -1,6 +1,7 @@
 //! Where a frame lies: by its own position, or by its place in the stack that its file describes.
 
 use super::attributes::Attributes;
+use super::spacing;
 use crate::base::{Error, Result};
 use crate::format::images::dicom::header::dataset::Dataset;
 use crate::format::images::dicom::header::tags;
@@ -77,7 +78,8 @@ pub(super) fn of_frame(attributes: &Attributes) -> Result<Option<Plane>> {
         return Ok(Some(Plane::unplaced(Known::Depth).moved(depth)));
     }
     let number = attributes.number(tags::FRAME_CONTENT, tags::STACK_POSITION);
-    Ok(number.map(|number| Plane::unplaced(Known::Number).moved(number - 1.0)))
+    let (known, step) = spacing::between_slices(attributes).map_or((Known::Number, 1.0), |step| (Known::Depth, step));
+    Ok(number.map(|number| Plane::unplaced(known).moved((number - 1.0) * step)))
 }
 
 /// The planes of a file that gives at most its first frame's, and how the others follow. Empty for any other file.
@@ -129,7 +131,7 @@ pub(super) fn stacked(dataset: &Dataset, frames: usize, warnings: &mut Vec<Strin
     }
 
     let timed = [tags::FRAME_TIME, tags::FRAME_TIMES, tags::TEMPORAL_POSITIONS].iter().any(|&tag| dataset.has(tag));
-    if !timed && dataset.number(tags::SPACING_BETWEEN_SLICES).is_some_and(|step| step != 0.0) {
+    if !timed && spacing::between_slices(&Attributes::new(dataset, 0)).is_some() {
         warnings.push("the frames may be slices, but nothing places them, so they are read as time points".into());
     }
     Ok(Vec::new())

@@ -12,8 +12,10 @@ use crate::image::{FourthAxis, Quantity, Segment};
 use glam::{DMat3, DVec3};
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-/// How far, in steps, a slice may be from a whole number of them.
-const STEP_TOLERANCE: f64 = 0.1;
+/// How far, in steps, a slice may be from a whole number of them. Rounding to 0.1 mm moves thin slices this far.
+const STEP_TOLERANCE: f64 = 0.15;
+/// A gap of more steps than this may hold an empty slice.
+const WIDE_GAP: f64 = 1.5;
 
 /// What the header of one segmentation says.
 pub(super) struct Segmentation {
@@ -92,14 +94,15 @@ impl Segmentation {
         if let Some(step) = self.spacing_between_slices.filter(divides) {
             return step;
         }
-        let fitting = self.thickness.into_iter().chain([least]).find(divides);
+        // Overlapping slices are closer than they are thick, so the least gap may still hold several.
+        let in_least = self.thickness.map_or(1.0, |thickness| (least / thickness).floor().max(1.0));
+        let fitting = self.thickness.into_iter().chain([least / in_least]).find(divides);
         let stated = self.spacing_between_slices.or(self.thickness);
         let step = fitting.or(stated).or_else(|| grid::median(gaps)).unwrap_or(least);
         // Two neighbouring frames bear a slice thickness out.
-        if fitting.is_none()
-            || (fitting != self.thickness && gaps.iter().any(|gap| gap / step > 1.5))
-            || least / step > 1.5
-        {
+        let borne_out = fitting == self.thickness && least / step < WIDE_GAP;
+        let narrowest = self.thickness.map_or(step, |thickness| thickness.min(step));
+        if fitting.is_none() || (!borne_out && gaps.iter().any(|gap| gap / narrowest > WIDE_GAP)) {
             warnings.push(format!(
                 "the segmentation gives no slice spacing that fits its frames, so {step:.3} mm is assumed, and wider gaps are empty"
             ));
@@ -141,7 +144,7 @@ pub(super) fn stack(parts: &[Segmentation], mut frames: Vec<Frame>) -> Result<St
     }
 
     let mut destinations = Vec::new();
-    for (slice, z) in slices.iter().zip(z_indexes) {
+    for (slice, z) in slices.iter().zip(&z_indexes) {
         for frame in slice.iter() {
             let volume = layers.partition_point(|layer| *layer < layer_of(frame));
             destinations.push(Destination { picture: volume * positions.len() + z, corner: [0, 0] });
@@ -151,7 +154,7 @@ pub(super) fn stack(parts: &[Segmentation], mut frames: Vec<Frame>) -> Result<St
         return Err(Error::format("the segmentation has several frames of one segment at one position"));
     }
 
-    let grid = grid::of_slices(&first, plane, &positions, &mut warnings)?;
+    let grid = grid::of_slices(&first, plane, &positions, &z_indexes, &mut warnings)?;
     let mut stack = Stack::on(grid, layers.len(), frames);
     let several = layers.iter().any(|layer| (layer.part, layer.segment) != (layers[0].part, layers[0].segment));
     if several {

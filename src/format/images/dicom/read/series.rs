@@ -48,7 +48,7 @@ impl fmt::Display for Series {
             self.modality
         )?;
         if !self.description.is_empty() {
-            write!(f, " {:?}", self.description)?;
+            write!(f, " \"{}\"", self.description)?;
         }
         write!(f, ", {x} × {y} × {z}")?;
         if self.frames > 1 {

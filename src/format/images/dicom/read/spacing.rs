@@ -5,9 +5,14 @@ use crate::base::{Error, Result};
 use crate::format::images::dicom::header::dataset::Dataset;
 use crate::format::images::dicom::header::tags::{self, Tag};
 
-/// The most trusted first. The others are measured at the detector, on the film, or in an RT image's plane.
-const SPACINGS: [Tag; 4] =
-    [tags::PIXEL_SPACING, tags::IMAGER_PIXEL_SPACING, tags::SCANNED_PIXEL_SPACING, tags::IMAGE_PLANE_SPACING];
+/// Functional groups and their attributes, the most trusted first. The others are measured at the detector, on the
+/// film, or in an RT image's plane.
+const SPACINGS: [(Tag, Tag); 4] = [
+    (tags::PIXEL_MEASURES, tags::PIXEL_SPACING),
+    (tags::FRAME_PIXEL_PROPERTIES, tags::IMAGER_PIXEL_SPACING),
+    (tags::PIXEL_MEASURES, tags::SCANNED_PIXEL_SPACING),
+    (tags::PIXEL_MEASURES, tags::IMAGE_PLANE_SPACING),
+];
 
 // The codes of an ultrasound region (PS3.3 C.8.5.5.1).
 const TWO_DIMENSIONAL: f64 = 1.0;
@@ -17,8 +22,8 @@ const CENTIMETRES: f64 = 3.0;
 
 /// Millimetres along x and y.
 pub(super) fn of_frame(attributes: &Attributes) -> Result<Option<[f64; 2]>> {
-    for tag in SPACINGS {
-        match attributes.holder(tags::PIXEL_MEASURES, tag).numbers(tag)?[..] {
+    for (group, tag) in SPACINGS {
+        match attributes.holder(group, tag).numbers(tag)?[..] {
             // Zero is how some devices say that they do not know.
             [] | [0.0] | [0.0, 0.0] => {}
             [both] if both > 0.0 => return Ok(Some([both; 2])),

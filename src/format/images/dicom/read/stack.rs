@@ -44,7 +44,7 @@ impl Stack {
         let grid = match first.plane {
             Some(plane) => {
                 let positions = sort_into_volumes(&mut frames, plane)?;
-                grid::of_slices(&first, plane, &positions, &mut warnings)?
+                grid::of_slices(&first, plane, &positions, &Vec::from_iter(0..positions.len()), &mut warnings)?
             }
             None => {
                 frames.sort_by(|a, b| a.order.instance.total_cmp(&b.order.instance));
@@ -185,7 +185,9 @@ fn trigger_jitters(slice: &[Frame]) -> bool {
 /// Refuses volumes that are pieced together from different echoes, and says when the fourth axis is not time.
 fn fourth_axis(frames: &[Frame], depth: usize, warnings: &mut Vec<String>) -> Result<FourthAxis> {
     let mixed = |volume: &[Frame]| volume.iter().any(|frame| frame.order.echo != volume[0].order.echo);
-    if frames.len() > depth && frames.chunks(depth).any(mixed) {
+    // Slices that were taken one by one, as those of a heart are, may each have an echo time of their own.
+    let several_echoes = frames.iter().zip(&frames[depth..]).any(|(a, b)| a.order.echo != b.order.echo);
+    if several_echoes && frames.chunks(depth).any(mixed) {
         return Err(Error::format("the series is not a whole time series: its slices have different sets of echoes"));
     }
     let varies = |same: fn(&Order, &Order) -> bool| {

@@ -24,6 +24,7 @@ pub(super) enum Class {
 pub(super) struct Kept {
     /// These must be present, even if empty.
     pub required: &'static [Tag],
+    /// These are left out if they are empty, which the standard forbids for many.
     pub optional: &'static [Tag],
 }
 
@@ -31,7 +32,8 @@ impl Kept {
     pub fn copy(&self, source: &Dataset, target: &mut Dataset) {
         self.required.iter().for_each(|&tag| target.set_empty(tag));
         target.copy(source, self.required);
-        target.copy(source, self.optional);
+        let has_value = |&tag: &Tag| !source.bytes(tag).is_empty() || !source.items(tag).is_empty();
+        target.copy(source, &Vec::from_iter(self.optional.iter().copied().filter(has_value)));
     }
 }
 
@@ -103,7 +105,7 @@ impl Class {
                 required: &[
                     PATIENT_POSITION, SCAN_OPTIONS, MR_ACQUISITION_TYPE, REPETITION_TIME, ECHO_TIME, ECHO_TRAIN_LENGTH,
                 ],
-                optional: &[SCANNING_SEQUENCE, SEQUENCE_VARIANT, INVERSION_TIME, FIELD_STRENGTH],
+                optional: &[SCANNING_SEQUENCE, SEQUENCE_VARIANT, FIELD_STRENGTH],
             },
             // With the patient's weight, height and sex, and each slice's times, these give standardised uptake values.
             Self::Pet => Kept {

@@ -1,6 +1,6 @@
 //! The attributes of the files that we write, put together.
 
-use super::class::{self, Class, STORAGE};
+use super::class::{self, Class, Kept, STORAGE};
 use super::identity::{identity, new_uid};
 use super::pet;
 use super::placement::Placement;
@@ -86,13 +86,16 @@ impl<'a> Derived<'a> {
             Class::Ct | Class::Dose => {}
             Class::Mr => {
                 // An enhanced source says these in other words, and the class needs a value: "research" and "none".
-                for (tag, text) in [(SCANNING_SEQUENCE, "RM"), (SEQUENCE_VARIANT, "NONE")] {
+                let has_inversion = source.number(INVERSION_TIME) > Some(0.0);
+                let sequence = if has_inversion { "IR" } else { "RM" };
+                for (tag, text) in [(SCANNING_SEQUENCE, sequence), (SEQUENCE_VARIANT, "NONE")] {
                     if shared.text(tag).is_empty() {
                         shared.set_text(tag, text);
                     }
                 }
-                if shared.text(SCANNING_SEQUENCE).contains("IR") && !shared.has(INVERSION_TIME) {
-                    shared.set_empty(INVERSION_TIME);
+                // Only an inversion recovery has an inversion time, though some scanners give all scans one of zero.
+                if has_inversion || shared.text(SCANNING_SEQUENCE).contains("IR") {
+                    Kept { required: &[INVERSION_TIME], optional: &[] }.copy(source, shared);
                 }
                 // A gated scan must have a trigger time, and those of the source's slices differ.
                 if source.text(SCAN_OPTIONS).split('\\').any(|option| matches!(option.trim(), "CG" | "PPG")) {

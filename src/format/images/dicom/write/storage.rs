@@ -63,6 +63,8 @@ impl Storage {
             }
         }
         if allowed == Allowed::AnyPreferUnsigned {
+            let unsigned = Rescale { intercept: original.apply(i16::MIN.into()), ..original };
+            candidates.push(Self::new(DType::U16, unsigned));
             candidates.sort_by_key(|storage| storage.dtype == DType::I16);
         }
         match allowed {
