@@ -8,18 +8,29 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from . import _native
 from ._arrays import Array, arranged, native
 
 RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 _MILLIMETRES = {"meter": 1e3, "micron": 1e-3}
 _SECONDS = {"sec": 1.0, "msec": 1e-3, "usec": 1e-6}
 
-# NIfTI's intent codes of label maps, and the form code of coordinates that line up with some other image.
-_LABEL_INTENTS = (1002, 1003)
+# NIfTI's form code of coordinates that line up with some other image.
 _ALIGNED = 2
+
+# The fields of NIfTI's header that say what the values are. SimpleITK and MONAI keep them under the same names.
+_PARAMETERS = ("intent_p1", "intent_p2", "intent_p3")
+_INTENT = ("intent_code", *_PARAMETERS, "intent_name", "descrip")
+
+# The entries of SimpleITK's dictionary that mark a segmentation of 3D Slicer's, and that hold DICOM's modality.
+_FIRST_SEGMENT = "Segment0_ID"
+_MODALITY = "0008|0060"
 
 # Where nothing else tells, a first or last axis of up to this length is taken for a picture's channels.
 MOST_COLOURS = 4
+
+# Where a MetaTensor that still has its file's axes notes its size in space, which is no longer the file's.
+RESAMPLED_SHAPE = "resampled_spatial_shape"
 
 _KINDS = {
     "SimpleITK.Image": "simpleitk",
@@ -43,6 +54,8 @@ class Placed(Protocol):
     def offsets(self) -> Mapping[str, Array]: ...
     @property
     def time_step(self) -> float | None: ...
+    @property
+    def _layout(self) -> _native.Layout: ...
 
 
 def kind_of(thing: object) -> str | None:
@@ -59,6 +72,38 @@ def affine_of_rows(matrix: Any) -> Array:
     affine[space, space] = given[space, space]
     affine[space, 3] = given[space, -1]
     return affine
+
+
+def _intent(header: Mapping[str, Any]) -> tuple[int, list[float], str, str]:
+    """What a layout takes as its `intent`, from those of NIfTI's fields that there are."""
+    parameters = np.nan_to_num([float(header.get(name, 0)) for name in _PARAMETERS]).tolist()
+    return int(header.get("intent_code", 0)), parameters, _text(header, "intent_name"), _text(header, "descrip")
+
+
+def _text(header: Mapping[str, Any], name: str) -> str:
+    text = np.asarray(header.get(name, "")).item()
+    encoded = text if isinstance(text, bytes) else str(text).encode(errors="replace")
+    return encoded.partition(b"\0")[0].decode(errors="replace").strip()
+
+
+def intent_fields(image: Placed) -> dict[str, Any]:
+    """The fields of a NIfTI header that say what the image's values are."""
+    (code, parameters, name, text), _ = image._layout.intent
+    return dict(zip(_INTENT, (code, *parameters, name, text), strict=True))
+
+
+def _may_be_vectors(array: Array, axes: str) -> bool:
+    """Whether each voxel has a signed component for each axis in space."""
+    lengths = dict(zip(axes, array.shape, strict=False))
+    return array.dtype.kind in "if" and (lengths.get("c") == 3 or (lengths.get("c") == 2 and lengths.get("z", 1) == 1))
+
+
+def _in_lps(array: Array, image: Placed) -> Array:
+    """An array of the image's with its channels last, and the components of any vectors along L, P and S."""
+    if (axes := image._layout.vector_axes) is None:
+        return array
+    count = array.shape[-1]
+    return np.asarray(array @ np.array(axes, np.result_type(array, np.float32))[:count, :count])
 
 
 def nibabel_world(header: Any) -> Array:
@@ -92,24 +137,35 @@ def from_nibabel(image: Any) -> dict[str, Any]:
         "axes": axes,
         "alpha": len(colours) == 4,
         "time_step": float(header.get_zooms()[3]) * _SECONDS[time] if "t" in axes and time in _SECONDS else None,
-        "labels": hasattr(header, "get_intent") and int(header["intent_code"]) in _LABEL_INTENTS,
+        "intent": _intent(header) if hasattr(header, "get_intent") else None,
+        "may_be_vectors": _may_be_vectors(array, axes),
     }
 
 
-def to_nibabel(image: Placed, form_codes: Sequence[int] | None) -> Any:
+def is_nifti_field(image: Any) -> bool:
+    """Whether a nibabel image has vectors where NIfTI keeps them, and an intent that says what they are."""
+    return len(image.shape) == 5 and hasattr(image.header, "get_intent") and image.header["intent_code"] != 0
+
+
+def to_nibabel(image: Placed) -> Any:
     import nibabel
 
     array = nibabel_array(image, image.axes)
+    _, names_frame = image._layout.intent
+    if not names_frame:
+        array = _in_lps(array, image)
     affine = RAS @ image.affine
     result = nibabel.Nifti1Image(array, affine, dtype=array.dtype)
-    if form_codes is not None:
+    if (form_codes := image._layout.form_codes) is not None:
         set_forms(result.header, affine, affine, form_codes)
     is_timed = "t" in image.axes and image.time_step is not None
     result.header.set_xyzt_units("mm", "sec" if is_timed else None)
     if is_timed:
         result.header["pixdim"][4] = image.time_step
-    if "c" in image.axes:
-        result.header.set_intent("vector")
+    for name, value in intent_fields(image).items():
+        result.header[name] = value.encode() if isinstance(value, str) else value
+    if "c" in image.axes and not result.header["intent_code"]:
+        result.header["intent_code"] = nibabel.nifti1.intent_codes.code["vector"]
     return result
 
 
@@ -146,13 +202,32 @@ def from_simpleitk(image: Any, copies: bool = True) -> dict[str, Any]:
     array = SimpleITK.GetArrayFromImage(image) if copies else SimpleITK.GetArrayViewFromImage(image)
     axes = "tzyx"[-count:] + "c" * (array.ndim - count)
     time_step = image.GetSpacing()[3] if count == 4 else None
-    return simpleitk_place(image) | {"array": array, "axes": axes, "time_step": time_step}
+    header = {key: image.GetMetaData(key) for key in (*_INTENT, _MODALITY) if image.HasMetaDataKey(key)}
+    return simpleitk_place(image) | {
+        "array": array,
+        "axes": axes,
+        "time_step": time_step,
+        # ITK's vectors are in LPS, whatever their file said.
+        "intent": _intent({} if "c" in axes else header),
+        "may_be_vectors": _may_be_vectors(array, axes),
+        "labels": image.HasMetaDataKey(_FIRST_SEGMENT),
+        "dose": _text(header, _MODALITY) == "RTDOSE",
+    }
 
 
 def to_simpleitk(image: Placed) -> Any:
+    result = simpleitk_values(image)
+    for name, value in intent_fields(image).items():
+        if value and "c" not in image.axes:
+            result.SetMetaData(name, str(value))
+    return result
+
+
+def simpleitk_values(image: Placed) -> Any:
+    """The values and their place, with an empty dictionary."""
     import SimpleITK
 
-    array = plain_array(image, "SimpleITK")
+    array = _in_lps(plain_array(image, "SimpleITK"), image)
     axes = image.axes
     affine = image.affine
     if "z" not in axes and ("t" in axes or affine[2, [0, 1, 3]].any()):
@@ -188,7 +263,7 @@ def monai_place(tensor: Any) -> dict[str, Any]:
 def monai_axes(tensor: Any) -> str:
     """MONAI's transforms have channels first, but its readers give a file's axes as they are."""
     shape = tuple(tensor.shape)
-    as_read = tuple(np.ravel(tensor.meta.get("spatial_shape", ())).tolist())
+    as_read = tuple(np.ravel(tensor.meta.get(RESAMPLED_SHAPE, tensor.meta.get("spatial_shape", ()))).tolist())
     if len(shape) == 2 or shape == as_read:
         return "xyz"[: len(shape)]
     if shape[:-1] == as_read and shape[1:] != as_read and tensor.meta.get("original_channel_dim") == -1:
@@ -198,7 +273,8 @@ def monai_axes(tensor: Any) -> str:
 
 
 def from_monai(tensor: Any, axes: str | None = None) -> dict[str, Any]:
-    return monai_place(tensor) | {"array": _tensor_values(tensor.as_tensor()), "axes": axes or monai_axes(tensor)}
+    array = _tensor_values(tensor.as_tensor())
+    return monai_place(tensor) | {"array": array, "axes": axes or monai_axes(tensor), "intent": _intent(tensor.meta)}
 
 
 def torchio_place(image: Any) -> dict[str, Any]:

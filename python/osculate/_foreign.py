@@ -12,11 +12,13 @@ from . import _convert
 from ._arrays import Array, arranged
 from ._image import Image
 
-# The entries of SimpleITK's dictionary that describe the old grid: NIfTI's, ITK's own, and DICOM's.
+# The entries of SimpleITK's dictionary that describe the old grid: NIfTI's, ITK's own, DICOM's and 3D Slicer's.
 _OLD_GRID = re.compile(
     r"(pix)?dim\[.\]|dim_info|q(offset|uatern|to)_.*|qfac|srow_.|slice_(code|start|end|duration)|ITK_original_.*"
     r"|0018\|00(50|88)|0020\|(0032|0037|1041)|0028\|00(10|11|30)"
+    r"|Segment\d+_Extent|Segmentation_ReferenceImageExtentOffset"
 )
+_FRAME_OF_REFERENCE = "0020|0052"
 
 
 class Foreign(ABC):
@@ -50,13 +52,15 @@ class _SimpleItk(Foreign):
         return self.theirs.GetSize()[:3], _convert.simpleitk_place(self.theirs)
 
     def rebuilt(self, result: Image, options: dict[str, Any]) -> Any:
-        rebuilt = result.to_simpleitk()
+        rebuilt = _convert.simpleitk_values(result)
         if rebuilt.GetDimension() == self.theirs.GetDimension() == 4:
             rebuilt.SetOrigin((*rebuilt.GetOrigin()[:3], self.theirs.GetOrigin()[3]))
         for key in self.theirs.GetMetaDataKeys():
             if not _OLD_GRID.fullmatch(key):
                 # SimpleITK gives out text that is not UTF-8, but does not take it back.
                 rebuilt.SetMetaData(key, self.theirs.GetMetaData(key).encode(errors="replace").decode())
+        if options.get("transform") is not None:
+            rebuilt.EraseMetaData(_FRAME_OF_REFERENCE)
         return rebuilt
 
 
@@ -80,6 +84,10 @@ class _Nibabel(Foreign):
             array = _convert.nibabel_array(result, result.axes)
         if options.get("dtype") is not None or options.get("window") is not None:
             header.set_data_dtype(array.dtype)
+            # Labels that were blended, or values that were windowed, are no longer what the header said.
+            intent = _convert.intent_fields(result)
+            if hasattr(header, "get_intent") and header["intent_code"] != intent["intent_code"]:
+                header.set_intent(intent["intent_code"])
         affine = np.linalg.inv(self.world()) @ result.affine
         if (codes := result._layout.form_codes) is not None and hasattr(header, "get_sform"):
             self._place(header, affine, array.shape, codes, is_moved=options.get("transform") is not None)
@@ -120,6 +128,8 @@ class _Monai(Foreign):
         axes = self.axes.replace("z", "").replace("y", "yz") if "z" in result.axes else self.axes
         rebuilt = type(self.theirs)(_tensor(result, axes, self.theirs.as_tensor(), options))
         rebuilt.__dict__ = copy.deepcopy(self.theirs.__dict__)
+        if axes[0] != "c" and "spatial_shape" in rebuilt.meta:
+            rebuilt.meta[_convert.RESAMPLED_SHAPE] = np.array(rebuilt.shape[: len(axes.rstrip("tc"))])
         affine = np.linalg.inv(self.world()) @ result.affine
         is_flat = len(self.theirs.affine) == 3 and "z" not in axes
         rebuilt.affine = affine[np.ix_([0, 1, 3], [0, 1, 3])] if is_flat else affine

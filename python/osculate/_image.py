@@ -139,8 +139,8 @@ class Image:
         return cls._described(**_convert.from_nibabel(image))
 
     def to_nibabel(self) -> Any:
-        """A ``nibabel.Nifti1Image`` that shares this image's array."""
-        return _convert.to_nibabel(self, self._layout.form_codes)
+        """A ``nibabel.Nifti1Image`` that shares this image's array, unless its vectors must be turned into LPS."""
+        return _convert.to_nibabel(self)
 
     @classmethod
     def from_simpleitk(cls, image: Any) -> Self:
@@ -197,7 +197,7 @@ def read(
     """Reads an image file, or a DICOM series from a folder or a zip. The content decides the format.
 
     Args:
-        path: DICOM, NIfTI, NRRD, MetaImage, TIFF, PNG, JPEG or .npy.
+        path: DICOM, NIfTI, NRRD, MetaImage, MGH, TIFF, PNG, JPEG or .npy, or a folder of TIFF or PNG slices.
         series: The UID or number of a DICOM series, where there are several.
         axes: What the axes of a .npy array are, as for `Image`.
         frame: Only this time point, counted from 0.

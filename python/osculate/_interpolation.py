@@ -18,11 +18,17 @@ from ._settings import Refusal, Settings
 _SMALL_JOB = 1 << 17
 _PREFILTER_COST = 8
 
+# A float64 result shows the engine's rounding, so there a job counts as small until it is this many times as large.
+_FLOAT64_LEEWAY = 4
+
 # On shorter axes, SciPy's prefilter for the mode "reflect" is not the spline's, and only the exact kernel follows it.
 _SHORTEST_REFLECTED = 8
 
 # SciPy pads by 12 voxels for "nearest" and "grid-constant". This far out, its splines above cubic begin to show that.
 _PADDING_SHOWS = 6
+
+# Positions that are nearer than this share of an axis differ only by rounding.
+_ROUNDING = 1e-12
 
 # The engine's estimates of integers are made in slabs of at least so many voxels, and in no more than so many slabs.
 _SMALLEST_SLAB = 1 << 21
@@ -59,7 +65,7 @@ def _fill(
     )
     out = result if is_usable and not is_shared else np.empty(result.shape, kernel_type(result.dtype))
     left_alone = positions.left_alone(array.shape)
-    if not _suits_engine(array, positions, left_alone, out, settings):
+    if not _suits_engine(array, positions, left_alone, out, settings, cval):
         orders = _orders(left_alone, out, settings, axes)
         _exact(array, orders, positions, settings, cval).fill(out, settings.threads)
     elif settings.order == 1 and out.dtype.kind in "iu" and not isinstance(positions, Points):
@@ -74,14 +80,25 @@ def _fill(
 def _exact(
     array: Array, orders: Sequence[int], positions: Positions, settings: Settings, cval: float
 ) -> _native.Interpolation:
-    return _native.Interpolation(array, orders, settings.prefilters, settings.mode, cval, positions.for_kernel())
+    padding = _padding(array, settings, cval)
+    return _native.Interpolation(
+        array, orders, settings.prefilters, settings.mode, cval, padding, positions.for_kernel()
+    )
+
+
+def _padding(array: Array, settings: Settings, cval: float) -> float:
+    """What the prefilter sees beyond the ends in the mode "grid-constant": SciPy casts `cval` to the input's type."""
+    if settings.mode != "grid-constant" or not settings.prefilters or not math.isfinite(cval):
+        return cval
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float(np.array(cval).astype(array.dtype))
 
 
 def _orders(left_alone: Sequence[bool], out: Array, settings: Settings, axes: Container[int] | None) -> list[int]:
     """The exact kernel's order along each axis. An axis is only copied if its spline would give the samples back."""
     order = settings.order or 0
-    # A Boolean shows even the last bit that a spline changes.
-    gives_samples = order <= 1 or (settings.prefilters and out.dtype != bool)
+    # A Boolean shows even the last bit that a spline changes, and SciPy's prefilter for "reflect" is slightly off.
+    gives_samples = order <= 1 or (settings.prefilters and out.dtype != bool and settings.mode != "reflect")
     return [
         0 if is_alone and (gives_samples or (axes is not None and axis not in axes)) else order
         for axis, is_alone in enumerate(left_alone)
@@ -89,7 +106,7 @@ def _orders(left_alone: Sequence[bool], out: Array, settings: Settings, axes: Co
 
 
 def _suits_engine(
-    array: Array, positions: Positions, left_alone: Sequence[bool], out: Array, settings: Settings
+    array: Array, positions: Positions, left_alone: Sequence[bool], out: Array, settings: Settings, cval: float
 ) -> bool:
     order = settings.order
     if order is None:
@@ -97,6 +114,8 @@ def _suits_engine(
             raise Refusal(f"{settings.method} resamples up to three neighbouring axes, of a million voxels or fewer")
         return True
     if order == 0 or (order > 1 and not settings.prefilters):
+        return False
+    if array.dtype.kind != "f" and math.isfinite(cval) and _padding(array, settings, cval) != cval:
         return False
     if _gains_by_engine(array, positions, left_alone, out, settings, order):
         return _windows.fits(array.shape, positions, left_alone)
@@ -119,8 +138,10 @@ def _gains_by_engine(
         if is_linear_at_points or array.ndim == 1:
             return False
         work = out.size * (order + 1) ** left_alone.count(False) + settings.prefilters * _PREFILTER_COST * array.size
-        if work <= _SMALL_JOB:
+        if work <= _SMALL_JOB * (_FLOAT64_LEEWAY if out.dtype == np.float64 else 1):
             return False
+    if settings.mode == "wrap" and isinstance(positions, Grid) and _may_jump_otherwise(positions, array.shape):
+        return False
     if order > 1 and settings.mode == "reflect":
         lengths = [length for length, is_alone in zip(array.shape, left_alone, strict=True) if not is_alone]
         return not any(1 < length < _SHORTEST_REFLECTED for length in lengths)
@@ -128,6 +149,15 @@ def _gains_by_engine(
         spans = zip(positions.spans(), array.shape, strict=True)
         return all(max(-low, high - (length - 1)) <= _PADDING_SHOWS for (low, high), length in spans)
     return True
+
+
+def _may_jump_otherwise(grid: Grid, shape: Sequence[int]) -> bool:
+    """Whether the engine's rounding could put a position on the other side of a jump of the mode "wrap"."""
+    for line, step, length in zip(grid.lines, grid.steps, shape, strict=True):
+        periods = line[line != line[0] + step * np.arange(len(line))] / max(length - 1, 1)
+        if (np.abs(periods - periods.round()) < _ROUNDING).any():
+            return True
+    return False
 
 
 def _round_estimates(

@@ -1,7 +1,7 @@
 """`resample`, which gives back the kind of image that it is given."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeVar, Unpack, overload
 
 import numpy as np
@@ -13,7 +13,7 @@ from ._image import ORDER, Image
 from ._spline import DEFAULT_METHOD, ResampleOptions, Spline
 
 _Theirs = TypeVar("_Theirs", bound="_TheirImage")
-_MakeSpline = Callable[[Image], Spline]
+_MakeSpline = functools.partial[Spline]
 
 # The options that decide the output's grid, and the order of an affine's columns once x and z have changed places.
 _GRID_OPTIONS = ("scale", "size", "spacing", "like", "align", "orient", "reorient")
@@ -82,7 +82,7 @@ def resample(
             its order, as in ANTs.
         antialias: Filters along each axis that gets coarser. On by default.
         dtype: The result's type; the image's by default. Integers are rounded and saturated.
-        fill: The value outside the image; by default its minimum, or 0 for labels.
+        fill: The value outside the image; by default its minimum, or 0 for labels, statistics, doses and vectors.
         clamp: Keeps values within the image's range.
         window: (level, width) or a preset such as "lung", for an 8-bit picture.
         frame: Only this time point, counted from 0.
@@ -152,9 +152,13 @@ def _resample_uncopied(
     """A tensor has z varying fastest. Then x and z change roles in the input and the output, and neither is copied."""
     image = Image._described(array, axes, **fields)
     has_z_last = axes in ("xyz", "txyz") and array.flags.c_contiguous and not image.array.flags.c_contiguous
-    # A header, a crop and a file of FSL's each count voxels along the true x, y and z.
+    # A header, a crop and a file of FSL's each count voxels along the true x, y and z, and slopes are limited along
+    # them in that order.
     is_tied = (
-        "form_codes" in fields or options.get("crop") is not None or _targets.names_files(options.get("transform"))
+        "form_codes" in fields
+        or options.get("crop") is not None
+        or _targets.names_files(options.get("transform"))
+        or str(make.keywords["method"]).strip().lower() == "hermite3-limited"
     )
     if not has_z_last or is_tied or "affine" not in fields or min(array.shape[-3:]) == 1:
         return make(image).resample(**options)

@@ -172,19 +172,19 @@ class Spline:
             slab: Combines the planes within this thickness in millimetres.
             combine: How a slab's planes become one: "mean", "max" or "min".
             dtype: The result's type; the image's by default.
-            fill: The value outside the image; its minimum by default.
+            fill: The value outside the image, with the default of `osculate.resample`.
             clamp: Keeps values within the image's range.
             window: (level, width) or a preset such as "lung", for an 8-bit picture.
             frame: Only this time point, counted from 0.
         """
         fields: dict[str, Any] = dict(locals())
-        if path is not None and not isinstance(path, str | os.PathLike):
+        if path is not None:
             fields["path"] = _rows(path, "path")
         return self._make_image(self._engine_of(frame).slice, fields, self._inputs)
 
     def sample(
         self,
-        points: ArrayLike,
+        points: Path | ArrayLike,
         index: bool = False,
         gradient: bool = False,
         *,
@@ -197,18 +197,20 @@ class Spline:
         """The values at points, with the shape ([t,] n[, c]).
 
         Args:
-            points: One row of (x, y, z) in LPS millimetres for each point. For a 2-D image, (x, y) is enough.
+            points: One row of (x, y, z) in LPS millimetres for each point, or a file of points, such as 3D Slicer's.
+                For a 2-D image, (x, y) is enough.
             index: The points are voxel indexes (x, y[, z]) instead.
             gradient: Adds a last axis: the value, then its slope per millimetre along L, P and S, or with `index` per
                 voxel along x, y and z.
             dtype: The result's type. By default float32, or float64 for images that float32 cannot hold.
-            fill: The value outside the image; its minimum by default.
+            fill: The value outside the image, with the default of `osculate.resample`.
             clamp: Keeps values within the image's range.
             frame: Only this time point, counted from 0.
             out: An array of the result's shape and type to write into.
         """
         rows = _rows(points, "points")
-        output = Output(None if dtype is None else as_dtype(dtype), out, [*self._inputs, rows])
+        inputs = [*self._inputs, rows] if isinstance(rows, np.ndarray) else self._inputs
+        output = Output(None if dtype is None else as_dtype(dtype), out, inputs)
         fields = {"points": rows, "index": index, "gradient": gradient, "fill": fill, "clamp": clamp}
         warn(self._engine_of(frame).sample(output.with_type(fields), output.allocate))
         return output.result()
@@ -236,7 +238,9 @@ class Spline:
         return f"<osculate.Spline {self._options['method']} of {self._image!r}>"
 
 
-def _rows(points: ArrayLike, name: str) -> Array:
+def _rows(points: Path | ArrayLike, name: str) -> Path | Array:
+    if isinstance(points, str | os.PathLike):
+        return points
     rows = floats(points, name)
     if rows.shape == (0,):
         return np.empty((0, 3))

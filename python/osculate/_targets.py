@@ -89,6 +89,8 @@ def _links(transform: Any, source: _native.Layout, grid: _native.Layout) -> Iter
     kind = _convert.kind_of(transform)
     if kind == "simpleitk":
         transform = Image.from_simpleitk(transform)
+    elif kind == "nibabel" and _convert.is_nifti_field(transform):
+        transform = Image.from_nibabel(transform)
     if isinstance(transform, str | os.PathLike):
         yield transform
     elif isinstance(transform, Image):
@@ -97,7 +99,7 @@ def _links(transform: Any, source: _native.Layout, grid: _native.Layout) -> Iter
         yield from _simpleitk_links(transform.Downcast(), source, grid)
     elif kind is not None:
         raise ValueError(
-            f"transform cannot be a {kind} image, which does not say what its vectors mean; give its file, or an "
+            f"transform cannot be a {kind} image that does not say what its vectors mean; give its file, or an "
             "osculate.Image of displacements in LPS millimetres"
         )
     elif (numbers := floats(transform, "transform")).ndim > 2:

@@ -8,6 +8,7 @@ and name ``osculate_resample`` in the plans as ``resampling_fn_data``, ``resampl
 ``resampling_fn_probabilities``.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,6 +21,9 @@ __all__ = ["resample"]
 
 # What the nearest label's score gains, so that it wins a tie whatever the rounding.
 _HEAD_START = 1e-5
+
+# Ties are worth a second look once this share of the outputs along an axis lie halfway between two samples.
+_MANY_HALVES = 0.25
 
 
 def resample(
@@ -120,6 +124,8 @@ def _resize_labels(labels: Array, out: Array, order: int, z: int | None) -> None
     """Each voxel takes the label whose indicator is greatest there."""
     if order == 1:
         _zoom(labels, out, order, method="label")
+        if any(map(_has_many_ties, labels.shape, out.shape)):
+            _settle_ties(labels, out)
         return
     _zoom(labels, out, 0)
     if order == 0:
@@ -132,6 +138,44 @@ def _resize_labels(labels: Array, out: Array, order: int, z: int | None) -> None
         score[nearest == label] += _HEAD_START
         out[score > best] = label
         np.maximum(best, score, out=best)
+
+
+def _positions(old_length: int, new_length: int) -> Array:
+    return (np.arange(0.5, new_length) * (old_length / new_length) - 0.5).clip(0, old_length - 1)
+
+
+def _has_many_ties(old_length: int, new_length: int) -> bool:
+    """Where all outputs lie halfway, the method "label" already gives a tie to the nearest."""
+    return bool(_MANY_HALVES <= np.isclose(_positions(old_length, new_length) % 1, 0.5).mean() < 1)
+
+
+def _settle_ties(labels: Array, out: Array) -> None:
+    """nnU-Net gives a tie to the nearest label. Where that has lost, both are weighed again in SciPy's way."""
+    nearest = _zoom(labels, np.empty_like(out), 0)
+    doubted = np.flatnonzero(out != nearest)
+    winners = out.take(doubted)
+    losers = nearest.take(doubted)
+    samples = labels.ravel()
+    strides = (labels[0].size, labels.shape[2], 1)
+    sides = map(_sides, np.unravel_index(doubted, out.shape), labels.shape, out.shape, strides)
+    winning = np.zeros(len(doubted))
+    losing = np.zeros(len(doubted))
+    for (x, x_weight), (y, y_weight), (z, z_weight) in itertools.product(*sides):
+        corner = samples.take(x + y + z)
+        weight = x_weight * y_weight * z_weight
+        winning += weight * (corner == winners)
+        losing += weight * (corner == losers)
+    out.put(doubted, np.where(losing >= winning, losers, winners))
+
+
+def _sides(indexes: Array, old_length: int, new_length: int, stride: int) -> list[tuple[Array, Array]]:
+    """Along one axis, the offsets and the linear weights of the samples that bear on some outputs."""
+    positions = _positions(old_length, new_length)
+    low = positions.astype(np.intp)
+    high = np.minimum(low + 1, old_length - 1)
+    weights = 1 - (positions - low)
+    sides = [(low, weights), (high, 1 - weights)]
+    return [((nodes * stride)[indexes], shares[indexes]) for nodes, shares in sides if shares.any()]
 
 
 def _labels_above_half(labels: Array, out: Array, order: int) -> None:

@@ -34,9 +34,11 @@ pub(crate) use images::table::{Format, caveats, check};
 #[cfg(feature = "python")]
 pub(crate) use images::{dicom::saved as saved_dicom, nifti::saved as saved_nifti};
 pub(crate) use reading::Reading;
-pub(crate) use spatial::transform::read_transform_tracked;
+#[cfg(any(feature = "python", feature = "service"))]
+pub(crate) use spatial::transform::field as displacement_field;
 #[cfg(feature = "service")]
-pub(crate) use spatial::transform::{field as displacement_field, read_transform_bytes};
+pub(crate) use spatial::transform::read_transform_bytes;
+pub(crate) use spatial::transform::read_transform_tracked;
 pub(crate) use spatial::values::{check_values_path, write_values};
 
 use crate::base::{Error, Result, parallel};

@@ -113,7 +113,7 @@ impl<'py> Fields<'py> {
         let Some(mappings) = self.get::<Vec<Mapping>>(name, wanted)? else { return Ok(None) };
         let chain = mappings.into_iter().map(|mapping| match mapping {
             Mapping::File(path) => self.0.py().detach(|| crate::format::read_transform(path)),
-            Mapping::Field(array, layout) => Transform::displacement(layout.get().image(array)?),
+            Mapping::Field(array, layout) => crate::format::displacement_field(layout.get().image(array)?),
             Mapping::Bspline(array, layout, degree) => Transform::bspline(layout.get().image(array)?, degree),
             Mapping::Matrix(matrix) => Transform::affine(matrix),
         });

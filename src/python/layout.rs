@@ -113,8 +113,14 @@ impl Layout {
         if let Some(saved) = fields.get("nifti", "a saved header")? {
             space = format::saved_nifti::restore_numbers(&mut metadata, saved, channels.unwrap_or(1));
         }
+        if let Some(intent) = fields.get("intent", "a NIfTI intent")? {
+            format::saved_nifti::set_intent(&mut metadata, intent, fields.flag("may_be_vectors", false)?);
+        }
         if fields.flag("labels", false)? {
             metadata.description.quantity = Quantity::Labels;
+        }
+        if fields.flag("dose", false)? {
+            metadata.description.quantity = Quantity::Dose;
         }
         if let Some(saved) = fields.get("dicom", "a saved header")? {
             format::saved_dicom::restore(&mut metadata, saved)?;
@@ -185,6 +191,19 @@ impl Layout {
     #[getter]
     fn form_codes(&self) -> Option<[u16; 2]> {
         self.grid.space().form_codes
+    }
+
+    /// What the values are in NIfTI's terms, and whether those say which frame any vectors are in.
+    #[getter]
+    fn intent(&self) -> (format::saved_nifti::Intent, bool) {
+        format::saved_nifti::intent_of(&self.metadata)
+    }
+
+    /// If the channels are the components of vectors, the axes in LPS that they lie along. `None` is LPS itself.
+    #[getter]
+    fn vector_axes(&self) -> Option<[[f64; 3]; 3]> {
+        let description = &self.metadata.description;
+        description.component_axes.filter(|_| matches!(description.quantity, Quantity::Vectors(_)))
     }
 
     /// What `resample` would do, with no samples read or made.

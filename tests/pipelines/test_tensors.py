@@ -45,8 +45,10 @@ def ours(theirs):
         {"reorient": "SAR"},
         {"crop": [(2, 9), (0, 20), (None, 7)], "scale": 2},
         {"transform": TURN},
+        {"scale": 1.5, "method": "hermite3-limited"},
     ],
 )
+@pytest.mark.filterwarnings("ignore:the grid is oblique")
 def test_the_result_is_that_of_the_file(loader, options, path):
     theirs = LOADERS[loader](path)
     result = osculate.resample(theirs, fill=0, **options)
@@ -82,7 +84,7 @@ def test_torchios_resample(path):
         found = osculate.resample(image, like=like, **LINEAR)
         assert np.allclose(found.affine, wanted.affine) and found["age"] == 40
         assert torch.allclose(found.data[:, :-1, :-1, :-1], wanted.data[:, :-1, :-1, :-1], atol=1e-4)
-    assert torchio.Flip()(torchio.Subject(scan=found)).scan.shape == wanted.shape
+    assert torchio.Flip(0)(torchio.Subject(scan=found)).scan.shape == wanted.shape
 
 
 def test_a_label_map_is_not_blended():
@@ -107,6 +109,20 @@ def test_pictures():
     assert osculate.resample(torchio.ScalarImage(tensor=DATA[:3, :, :, None]), scale=2).shape == (3, 32, 36, 1)
 
 
+def test_a_series_keeps_its_files_axes(tmp_path):
+    nibabel.save(nibabel.Nifti1Image(np.stack([DATA, DATA], axis=-1), AFFINE), tmp_path / "series.nii")
+    once = osculate.resample(LOADERS["monai, as read"](tmp_path / "series.nii"), scale=2)
+    assert osculate.resample(once, scale=0.5).shape == (*DATA.shape, 2)
+
+
+def test_a_metatensor_of_a_label_file_is_not_blended(tmp_path):
+    labels = nibabel.Nifti1Image((DATA > 0.5).astype("u1") * 9, AFFINE)
+    labels.header.set_intent("label")
+    nibabel.save(labels, tmp_path / "labels.nii")
+    assert np.unique(osculate.resample(LOADERS["monai"](tmp_path / "labels.nii"), spacing=0.7)).tolist() == [0, 9]
+
+
+@pytest.mark.filterwarnings("ignore:the grid is oblique")
 def test_a_metatensor_in_lps():
     tensor = MetaTensor(DATA[None], meta={"space": "LPS", "affine": AFFINE})
     assert np.allclose(ours(tensor).affine, AFFINE)

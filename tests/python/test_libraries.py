@@ -152,6 +152,7 @@ def bspline(order=3):
         (lambda: sitk.TranslationTransform(3, (1, 2, 0.5)), lambda: np.c_[np.eye(3), (1, 2, 0.5)].tolist()),
         (field, None),
         (field, lambda: vectors().to_simpleitk()),
+        (field, lambda: vectors().to_nibabel()),
         (field, lambda: vectors().array),
         (bspline, None),
         (lambda: bspline(2), None),
@@ -213,7 +214,7 @@ def test_implausible_channels_get_a_warning():
         ("shape of like", {"like": ((4, 0, 4), np.eye(4))}),
         ("affine of like", {"like": ((4, 4, 4), np.eye(3))}),
         ("2-D", {"transform": sitk.Euler2DTransform()}),
-        ("what its vectors mean", {"transform": vectors().to_nibabel()}),
+        ("what its vectors mean", {"transform": nibabel.Nifti1Image(np.zeros((4, 4, 4, 3)), np.eye(4))}),
         ("must be an osculate.Image", {"transform": np.zeros((18, 16, 14, 3))}),
     ],
 )

@@ -37,3 +37,15 @@ def test_labels_go_to_the_greatest_indicator(order):
     wanted = names[np.argmax([resized(np.float32(labels == name), (31, 13, 37), order) for name in names], axis=0)]
     found = nnunet.resample(labels[None], (31, 13, 37), (1, 1, 1), (1, 1, 1), True, order)[0]
     assert found.dtype == np.int8 and (found != wanted).mean() < 0.005
+
+
+@pytest.mark.parametrize("shape", [(30, 45, 60), (10, 15, 20), (20, 45, 30)])
+def test_a_tie_goes_to_the_nearest_label(shape):
+    labels = (scipy.ndimage.gaussian_filter(noise((20, 30, 40)), 1) > 20).astype(np.int8)
+    factors = np.divide(shape, labels.shape)
+    zero, one, nearest = (
+        scipy.ndimage.zoom(values, factors, float, order, "nearest", grid_mode=True)
+        for values, order in [(1 - labels, 1), (labels, 1), (labels, 0)]
+    )
+    found = nnunet.resample(labels[None], shape, (1, 1, 1), (1, 1, 1), True, 1)[0]
+    assert (found != np.where(zero == one, nearest, one > zero)).mean() < 0.001

@@ -34,6 +34,8 @@ pub(super) struct Interpolation {
     prefilters: bool,
     mode: Mode,
     fill: f64,
+    /// What the mode `grid-constant` puts in the prefilter's margin.
+    padding: f64,
     form: Form,
     numbers: Strided,
     /// The output's.
@@ -50,6 +52,7 @@ impl Interpolation {
         prefilters: bool,
         mode: &str,
         fill: f64,
+        padding: f64,
         positions: (String, Strided, Vec<usize>),
     ) -> PyResult<Self> {
         let (form, numbers, shape) = positions;
@@ -60,7 +63,7 @@ impl Interpolation {
         let axis =
             |order: usize| Axis { order, margin: if prefilters && order > 1 { prefilter::margin(mode) } else { 0 } };
         let axes = orders.into_iter().map(axis).collect();
-        Ok(Self { input, axes, prefilters, mode, fill, form: form.parse()?, numbers, shape })
+        Ok(Self { input, axes, prefilters, mode, fill, padding, form: form.parse()?, numbers, shape })
     }
 
     /// Fills `out`, a C-order array of the output's shape.
@@ -133,7 +136,7 @@ impl Interpolation {
             let mut filtered: Option<Coefficients> = None;
             for (index, axis) in self.axes.iter().enumerate().filter(|(_, axis)| self.prefilters && axis.order > 1) {
                 let source = filtered.as_ref().map_or_else(|| input.clone(), Coefficients::view);
-                filtered = Some(Coefficients::along(&source, index, axis.order, self.mode, self.fill, team)?);
+                filtered = Some(Coefficients::along(&source, index, axis.order, self.mode, self.padding, team)?);
             }
             let coefficients = filtered.as_ref().map_or(input, Coefficients::view);
             work(&Kernel { coefficients, axes: &self.axes, positions, mode: self.mode, fill: self.fill }, out, team)

@@ -67,6 +67,17 @@ struct Kept {
 }
 
 impl Kept {
+    /// Millimetres and seconds, as far as they are known, and no intent.
+    fn plain(is_measured: bool, time_step: Option<f64>) -> Self {
+        const MILLIMETRES: u8 = 2;
+        const SECONDS: u8 = 8;
+        Self {
+            units: (if is_measured { MILLIMETRES } else { 0 }) | time_step.map_or(0, |_| SECONDS),
+            time_step: time_step.unwrap_or(1.0),
+            ..Self::default()
+        }
+    }
+
     fn of(image: &Image) -> Option<&Self> {
         image.metadata().header.as_ref()?.downcast_ref()
     }

@@ -98,14 +98,8 @@ fn header(image: &Image, pair: bool) -> Header {
 
 /// The source's fields, or else millimetres and seconds as far as they are known, with an intent that is still true.
 fn fields(image: &Image) -> Kept {
-    const MILLIMETRES: u8 = 2;
-    const SECONDS: u8 = 8;
-    let step = image.metadata().time_step;
-    let mut kept = Kept::of(image).cloned().unwrap_or_else(|| Kept {
-        units: (if image.grid().is_measured() { MILLIMETRES } else { 0 }) | step.map_or(0, |_| SECONDS),
-        time_step: step.unwrap_or(1.0),
-        ..Kept::default()
-    });
+    let plain = || Kept::plain(image.grid().is_measured(), image.metadata().time_step);
+    let mut kept = Kept::of(image).cloned().unwrap_or_else(plain);
     if kept.quantity != image.description().quantity {
         intent::set(&mut kept, image.description().quantity);
     }
