@@ -86,10 +86,11 @@ export function fusedLayer(state, fusion) {
     };
   }
   const slab = slabOf(state);
+  const blending = ["label", "triangle"].includes(state.method) ? "linear" : state.method;
   return {
     role: "fused",
     volume,
-    method: ["label", "triangle"].includes(state.method) ? "linear" : state.method,
+    method: volume.labels ? "label" : blending,
     frame,
     window: [(range[0] + range[1]) / 2, range[1] - range[0]],
     fill: range[volume.inverted ? 1 : 0],

@@ -171,7 +171,8 @@ export class Pane {
     this.#failed = "";
     this.part(".trouble").hidden = true;
     this.part(".place").textContent = this.#place(picture);
-    this.part(".timing").textContent = `${cuts.map(({ milliseconds }) => milliseconds.toFixed(1)).join(" | ")} ms`;
+    const times = cuts.map(({ milliseconds }) => milliseconds.toFixed(milliseconds < 10 ? 1 : 0));
+    this.part(".timing").textContent = `${times.join(" | ")} ms`;
     const labels = this.part(".divider").children;
     labels[0].textContent = picture.state.method;
     labels[1].textContent = picture.state.compare;

@@ -9,6 +9,12 @@ import { framesOf, onChange, state, update } from "./state.js";
 const USUAL_STEP = 0.1;
 const LONGEST_STEP = 0.25;
 
+/**
+ * What a frame is, by the volume's fourth axis.
+ * @type {Record<string, string>}
+ */
+const FRAME_KINDS = { time: "Time point", echoes: "Echo", segments: "Segment" };
+
 /** The id of the volume that is playing, or "". */
 let playing = "";
 let animation = 0;
@@ -52,6 +58,8 @@ export function attachPlayer(panes) {
     element("frame-controls").hidden = frames === 1;
     if (!state) return;
     Object.assign(input("frame"), { max: frames - 1, value: state.frame });
+    const series = state.volume.frames === frames ? state.volume : state.fusion?.volume;
+    element("frame-kind").textContent = FRAME_KINDS[series?.fourth_axis ?? "time"] ?? "Volume";
     element("frame-number").textContent = `${state.frame + 1} of ${frames}`;
   });
 }

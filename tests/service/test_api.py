@@ -29,3 +29,12 @@ def test_no_request_fails_the_server_and_every_reply_is_as_documented(serve, tmp
     for route, method in [("slice", "GET"), ("resample", "POST"), ("sample", "POST")]:
         for status in [200, 400]:
             assert f'route="/v1/volumes/{{id}}/{route}",method="{method}",status="{status}"' in metrics, done.stdout
+
+
+def test_the_document_lists_the_formats_that_the_server_takes(serve):
+    address = serve()
+    volume = requests.get(f"{address}v1/volumes", timeout=30).json()[0]["id"]
+    refusal = requests.get(f"{address}v1/volumes/{volume}/slice?format=unknown", timeout=30).json()["detail"]
+    route = requests.get(f"{address}openapi.json", timeout=30).json()["paths"]["/v1/volumes/{id}/slice"]["get"]
+    [listed] = [parameter["schema"]["enum"] for parameter in route["parameters"] if parameter["name"] == "format"]
+    assert listed == refusal.split("choose from ")[1].split(", ")

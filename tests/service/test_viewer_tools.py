@@ -85,6 +85,13 @@ def test_a_label_map_lies_over_a_scan_in_its_colours(page, serve, scan, segmenta
     assert ((np.abs(radii - RADIUS) < 1.5) | (np.abs(points[..., 0]) < 1.5))[outline].all()
 
 
+def test_a_label_map_is_never_blended_under_a_colour_map(page, serve, scan, segmentation):
+    page.goto(serve(scan, segmentation))
+    choose(page, "#over", segmentation.name)
+    page.select_option("#over-style", "grey")
+    assert set(np.unique(pixels(page, "axial", "fused"))) == {0, round(255 * 7 / 300), 255}
+
+
 def test_a_dose_lies_over_a_scan_through_a_colour_map(page, serve, scan, tmp_path):
     to_lps = centered(turned([0, 20, 10], 4), [15] * 3)
     page.goto(serve(scan, write_nifti(tmp_path / "dose.nii", (50 + voxels(to_lps, [15] * 3)[0]).astype("f4"), to_lps)))

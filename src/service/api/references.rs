@@ -124,9 +124,14 @@ impl Link {
         };
         transform.map_err(|error| match error.kind() {
             ErrorKind::TooLarge => Problem::too_large(error.to_string()).blame(name),
-            _ => Problem::bad(name, error),
+            _ => Problem::bad(name, respell(&error.to_string())),
         })
     }
+}
+
+/// The reader's advice for a FLIRT matrix is written for the command.
+fn respell(message: &str) -> String {
+    message.replace("fsl:FILE", r#"{"fsl": its rows}"#).replace("--like", "like")
 }
 
 impl Parse for Id {

@@ -80,7 +80,10 @@ impl Parse for Format {
     const WANTED: &str = "a string";
 
     fn schema() -> Json {
-        let names = ["png", "jpeg", "jpg", "npy", "nii", "nii.gz", "nrrd", "mha", "tif", "tiff", "dcm"];
+        let names = [
+            "dcm", "nii", "nii.gz", "mgh", "mgz", "npy", "png", "jpg", "jpeg", "tif", "tiff", "ome.tif", "ome.tiff",
+            "nrrd", "mha",
+        ];
         json!({ "type": "string", "enum": names })
     }
 

@@ -108,6 +108,8 @@ fn a_chain_may_hold_the_files_of_transforms() {
     assert_same(&found, &made(&folder, "resample in.nrrd", "out.nii.gz", flags), flags);
 
     post(json!({ "inverse": bend })).refused(400, "inverse warp");
+    let flirt = "1  0  0  2  \n0  1  0  0  \n0  0  1  0  \n0  0  0  1  \n";
+    post(file("flirt.mat", flirt.into())).refused(400, r#"give it as {"fsl": its rows}"#);
     post(json!({ "file": "?" })).refused(400, "base64");
     post(json!(vec![bend; 9])).refused(413, "8 fields");
     post(json!(vec![turn; 600])).refused(413, "items");
