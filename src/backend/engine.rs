@@ -1,6 +1,7 @@
 //! One spline with all that the backends keep for it, and the choice of backend for each plan.
 
 use super::choice::Choice;
+use super::simd::LANES;
 use super::sink::Sink;
 use super::{Backend, InstructionSet, Monitor, Task, bricks, cpu, gpu, majority, points, reference};
 use crate::base::parallel::lock;
@@ -53,7 +54,8 @@ impl Settings {
     }
 
     /// Slots along each axis of a brick. A plane wastes less of small bricks; a brick that is `streamed` wastes
-    /// less on its halo if it is large, as long as it fits the second cache. Many must fit in `bytes`.
+    /// less on its halo if it is large, as long as it fits the second cache, and its rows are whole vectors. Many
+    /// must fit in `bytes`.
     pub(super) fn slots(&self, definition: &Definition, streamed: bool, bytes: u64) -> [usize; 3] {
         const BRICKS_A_THREAD: usize = 16;
         const STREAMED_CUBIC: usize = 24;
@@ -70,13 +72,9 @@ impl Settings {
         while (brick_bytes(slots) * BRICKS_A_THREAD * self.threads) as u64 > bytes && slots / 2 > scheme.window() {
             slots /= 2;
         }
-        // Rows of whole vectors.
-        if slots == STREAMED_CUBIC {
-            [super::simd::tune("BX", 32), super::simd::tune("BY", 24), super::simd::tune("BZ", 24)]
-        } else if slots == 16 {
-            [super::simd::tune("CX", 16), super::simd::tune("CY", 16), super::simd::tune("CZ", 16)]
-        } else {
-            [slots; 3]
+        match slots {
+            STREAMED_CUBIC => [slots.next_multiple_of(LANES), slots, slots],
+            _ => [slots; 3],
         }
     }
 }

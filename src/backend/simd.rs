@@ -36,16 +36,6 @@ impl Lanes {
     }
 }
 
-pub(crate) static PF: std::sync::atomic::AtomicUsize = std::sync::atomic::AtomicUsize::new(0);
-#[inline(always)]
-pub(crate) fn pf(bit: usize) -> bool {
-    PF.load(std::sync::atomic::Ordering::Relaxed) & bit != 0
-}
-
-pub(crate) fn tune(name: &str, default: usize) -> usize {
-    std::env::var(name).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
-}
-
 /// The first `len` elements of a scratch buffer, whatever they hold.
 pub(super) fn scratch<T: Copy + Default>(buffer: &mut Vec<T>, len: usize) -> &mut [T] {
     if buffer.len() < len {

@@ -59,10 +59,7 @@ pub(crate) fn for_each_with<S>(
         spawn_tree(scope, threads.min(count).saturating_sub(1), &helper);
         run(tick);
         let finished = Instant::now();
-        while working.load(Ordering::Relaxed) > 0
-            && finished.elapsed() < STAYING_AWAKE
-            && std::env::var_os("NOSPIN").is_none()
-        {
+        while working.load(Ordering::Relaxed) > 0 && finished.elapsed() < STAYING_AWAKE {
             std::thread::yield_now();
         }
     });

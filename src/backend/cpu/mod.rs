@@ -20,7 +20,6 @@ use std::time::{Duration, Instant};
 
 /// `cache` makes or finds the tables and bricks that are kept for the task's spline.
 pub(super) fn run(task: Task, monitor: &mut Monitor, cache: impl FnOnce() -> Result<Arc<Cache>>) -> Result<()> {
-    super::simd::PF.store(super::simd::tune("PF", 0), std::sync::atomic::Ordering::Relaxed);
     let started = Instant::now();
     let Task { definition, plan, .. } = task;
     let votes_along_axes = if definition.method == Method::Label { exact::along_axes(plan) } else { None };

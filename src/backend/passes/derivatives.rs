@@ -5,7 +5,7 @@
 
 use super::limiter::{NEIGHBOURHOOD, clip_evenly};
 use super::lines::{Inputs, Outputs};
-use crate::backend::simd::{LANES, opaque, prefetch};
+use crate::backend::simd::{LANES, opaque};
 use crate::plan::{Regular, Stage};
 use crate::spline::DERIVATIVE_RADIUS as RADIUS;
 use fearless_simd::{Level, dispatch, prelude::*};
@@ -150,7 +150,6 @@ impl<'a> Filtering<'a> {
         assert!(nodes >= N);
         let from = self.from.as_ptr();
         let to = self.to.as_mut_ptr();
-        let (pf_in, pf_out) = (crate::backend::simd::pf(1), crate::backend::simd::pf(2));
         for first in (0..width).step_by(STRIP) {
             // Doing a few nodes again is quicker than doing the rest one by one.
             for node in (0..nodes.div_ceil(N)).map(|group| (group * N).min(nodes - N)) {
@@ -161,17 +160,6 @@ impl<'a> Filtering<'a> {
                     unsafe {
                         let center = from.add((node + RADIUS) * from_pitch + column);
                         let out = to.add(node * to_pitch + column);
-                        if pf_in {
-                            for index in 0..N {
-                                prefetch(center.wrapping_add((N + RADIUS + index) * from_pitch));
-                            }
-                        }
-                        if pf_out {
-                            for index in 0..N {
-                                prefetch(out.wrapping_add((N + index) * to_pitch));
-                                prefetch(out.wrapping_add((N + index) * to_pitch + shift));
-                            }
-                        }
                         for index in (0..N).filter(|_| shift > 0) {
                             let input = S::f32s::load_array_ref(simd, &*center.add(index * from_pitch).cast());
                             input.store_array(&mut *out.add(index * to_pitch).cast());

@@ -215,8 +215,8 @@ impl Tile<'_> {
         let [_, between, .., outputs] = &self.ranges[..] else { return usize::MAX };
         let vectors = between.len() * self.whole.pitch;
         match self.whole.passes.last_axis() {
-            2 => (crate::backend::simd::tune("PV", PART_VECTORS) / vectors).max(1),
-            _ => outputs.len().div_ceil(vectors.div_ceil(crate::backend::simd::tune("PY", PICTURE_PART_VECTORS))),
+            2 => (PART_VECTORS / vectors).max(1),
+            _ => outputs.len().div_ceil(vectors.div_ceil(PICTURE_PART_VECTORS)),
         }
     }
 

@@ -94,9 +94,7 @@ impl Cells {
         for group in (0..batch.groups().min(GROUPS)).filter(|&group| batch.inside[group] != 0) {
             let cell = |lane: usize| samples.as_ptr().wrapping_add((self.offsets[group][lane] as usize).min(last_cell));
             // Most maps keep the rows in order.
-            if !crate::backend::simd::pf(16) {
-                prefetch(cell(0).wrapping_add(deep + ROWS_AHEAD * down));
-            }
+            prefetch(cell(0).wrapping_add(deep + ROWS_AHEAD * down));
             // SAFETY: no cell starts past `last_cell`, so all corners are among the samples.
             unsafe {
                 match along {

@@ -116,18 +116,12 @@ impl Tiles {
             (1, 1, Reads::Samples) => [256, 128, 1],
             (1, 1, Reads::Bricks { .. }) => [128, 32, 1],
             (1, _, Reads::Samples) if matches!(plan.map, Map::Affine(_)) => [64, 32, 32],
-            (1, _, Reads::Samples) => {
-                [equal_parts(width, 256), crate::backend::simd::tune("LY", 32), crate::backend::simd::tune("LZ", 16)]
-            }
+            (1, _, Reads::Samples) => [equal_parts(width, 256), 32, 16],
             (1, _, Reads::Bricks { pitch, held }) => {
                 let side = column_side(pitch, held);
                 column[0] = equal_parts(width, side);
                 column[1] = equal_parts(height, side * side / column[0]);
-                [
-                    equal_parts(column[0], crate::backend::simd::tune("TX", 128)),
-                    crate::backend::simd::tune("TY", 32),
-                    crate::backend::simd::tune("TZ", 8),
-                ]
+                [equal_parts(column[0], 128), 32, 8]
             }
             // Slabs are deep already, and small tiles keep them quick to stop.
             (planes, ..) => [SLAB_WIDTH, (SLAB_SAMPLES / SLAB_WIDTH / planes).clamp(BATCH / SLAB_WIDTH, SLAB_WIDTH), 1],

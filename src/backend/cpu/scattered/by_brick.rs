@@ -220,9 +220,6 @@ impl Walk<'_> {
             };
             writer.prefetch(&batch.spans);
             self.locate(batch, brick, &pieces, kernel, values);
-            if crate::backend::simd::pf(4) {
-                (0..batch.groups()).for_each(|group| kernel.prefetch(group));
-            }
             // SAFETY: every group has just been pointed at `values`, which is a brick of the model.
             unsafe { kernel.contract(batch, 0..batch.groups()) };
             writer.write(&batch.spans, kernel.values());
@@ -269,11 +266,7 @@ impl Walk<'_> {
         const SHALLOWEST: f64 = 1e-9;
         let Model { axes, layout, .. } = self.model;
         let [along, down, normal, _] = self.clipper.affine.steps;
-        if self.task.plan.size[2] > 1
-            || self.stepper.is_none()
-            || crate::backend::simd::pf(8)
-            || along.length() * down.length() > 1.0
-        {
+        if self.task.plan.size[2] > 1 || self.stepper.is_none() || along.length() * down.length() > 1.0 {
             return;
         }
         let windows = DVec3::from(axes.each_ref().map(|axis| axis.line.scheme.window() as f64));

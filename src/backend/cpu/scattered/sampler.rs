@@ -169,9 +169,6 @@ impl Sampler for BrickSampler<'_> {
                 self.held.layer = layer;
             }
             let end = dispatch!(settings.simd.level, simd => self.address(simd, batch, done))?;
-            if crate::backend::simd::pf(4) {
-                (done..end).for_each(|group| self.kernel.prefetch(group));
-            }
             // SAFETY: these groups have just been pointed at bricks of this model, which are still held.
             unsafe { self.kernel.contract(batch, done..end) };
             done = end;

@@ -50,14 +50,7 @@ pub(super) fn run(
     let is_small = image.samples().len().max(task.plan.voxels() * task.layers()) <= SMALL_JOB;
     let threads = if is_small { 1 } else { settings.threads };
     let most = ROOMY.min(settings.memory as usize / size_of::<f32>() / threads);
-    let room = Room {
-        snug: crate::backend::simd::tune("SNUG", SNUG).min(most),
-        most,
-        outputs: LARGEST_TILE,
-        width: crate::backend::simd::tune("WIDEST", WIDEST),
-        threads,
-        in_parts: true,
-    };
+    let room = Room { snug: SNUG.min(most), most, outputs: LARGEST_TILE, width: WIDEST, threads, in_parts: true };
     let size = aligned.each_ref().map(|axis| axis.inside.len());
     let tiling = Tiling::new(size, passes.tile(size, room));
     let rounds = Rounds::of(passes);

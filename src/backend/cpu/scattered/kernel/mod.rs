@@ -14,7 +14,7 @@ mod weights;
 
 use crate::backend::Task;
 use crate::backend::cpu::batch::{Batch, GROUPS};
-use crate::backend::simd::{LANES, Lanes, prefetch};
+use crate::backend::simd::{LANES, Lanes};
 use crate::plan::OUTSIDE;
 use crate::spline::{Form, Method, Model};
 use fearless_simd::{Level, dispatch, f32x4, f32x8, f32x16, i32x16, mask32x16, prelude::*, u32x16};
@@ -34,8 +34,6 @@ pub(super) struct Kernel<'a> {
     padded: bool,
     /// The offset of a brick's last window.
     last_window: u32,
-    /// The offset of a window's last node.
-    far_corner: usize,
     /// Whether all weights are those of a cubic on a unit interval.
     unit_cubic: bool,
     /// The address of each sample's window. Unlike pointers, numbers are worked out in vectors.
@@ -70,7 +68,6 @@ impl<'a> Kernel<'a> {
             holes: task.definition.has_holes(),
             padded: task.definition.padding().is_some() && order == [0; 3],
             last_window: (0..3).map(|axis| (layout.pitch[axis] - 1) * layout.strides[axis]).sum::<usize>() as u32,
-            far_corner: (0..3).map(|axis| (model.axes[axis].line.scheme.window() - 1) * layout.strides[axis]).sum(),
             unit_cubic: layout.form == Form::Packed && order == [0; 3] && is_uniform,
             windows: [[0; LANES]; GROUPS],
             weights: [[Lanes::default(); MOST_POLYNOMIALS]; 3],
@@ -96,14 +93,6 @@ impl<'a> Kernel<'a> {
         let offsets = offsets.bitcast::<u32x16<S>>().min(self.last_window).to_array();
         for lane in 0..LANES {
             self.windows[group][lane] = bricks[lane].expose_provenance() + size_of::<f32>() * offsets[lane] as usize;
-        }
-    }
-
-    /// Asks for the far corners of a group's windows, which its neighbours before it have not read.
-    #[inline(always)]
-    pub fn prefetch(&self, group: usize) {
-        for lane in (0..LANES).step_by(2) {
-            prefetch(self.window(group, lane).wrapping_add(self.far_corner));
         }
     }
 
