@@ -24,7 +24,7 @@ struct Rates {
     bytes: f64,
 }
 
-const CORE: Rates = Rates { multiply_adds: 15e9, nodal_values: 1.5e9, positions: 50e6, bytes: 5e9 };
+const CORE: Rates = Rates { multiply_adds: 15e9, nodal_values: 1.5e9, positions: 200e6, bytes: 5e9 };
 const CARD: Rates = Rates { multiply_adds: 600e9, nodal_values: 8e9, positions: 4e9, bytes: 10e9 };
 const INTEGRATED: Rates = Rates { multiply_adds: 150e9, nodal_values: 2e9, positions: 1e9, bytes: 20e9 };
 

@@ -72,30 +72,48 @@ fn vector<T: Convert>(vectors: &[T], channels: usize, voxel: usize) -> DVec3 {
     DVec3::new(parts[0].to_f64(), parts[1].to_f64(), parts.get(2).map_or(0.0, |part| part.to_f64()))
 }
 
-/// The two voxels that an index lies between.
-struct Interval {
-    low: usize,
-    high: usize,
-    /// From 0 at `low` to 1 at `high`.
-    share: f64,
+/// A place along one axis of a field, which is held constant past its outer centres.
+#[derive(Clone, Copy)]
+pub(crate) struct Between {
+    pub node: usize,
+    /// The weight of the next node. It is zero at the last.
+    pub share: f64,
 }
 
-/// The field at an index, held constant past its outer centres.
+impl Between {
+    /// Less than this, in voxels of the field, is the rounding noise of f64. It must not let a huge vector move the
+    /// points on the nodes beside it.
+    pub const NOISE: f64 = 1e-9;
+
+    #[inline(always)]
+    pub fn new(index: f64, nodes: usize) -> Self {
+        let index = index.clamp(0.0, (nodes - 1) as f64);
+        let node = (index + Self::NOISE) as u32;
+        let share = index - f64::from(node);
+        Self { node: node as usize, share: if share < Self::NOISE { 0.0 } else { share } }
+    }
+
+    /// The nodes that have any weight, with that.
+    #[inline(always)]
+    pub fn terms(self) -> impl Iterator<Item = (usize, f64)> {
+        [(self.node, 1.0 - self.share), (self.node + 1, self.share)].into_iter().filter(|&(_, weight)| weight > 0.0)
+    }
+
+    /// Interpolates the vectors that are `at` the nodes.
+    #[inline(always)]
+    fn blend(self, at: impl Fn(usize) -> DVec3) -> DVec3 {
+        at(self.node).lerp(at(self.node + usize::from(self.share > 0.0)), self.share)
+    }
+}
+
+/// The field at an index.
 #[inline(always)]
 fn linear<T: Convert>(vectors: &[T], size: [usize; 3], channels: usize, at: DVec3) -> DVec3 {
-    let interval = |axis: usize| {
-        let last = size[axis] - 1;
-        let at = at[axis].clamp(0.0, last as f64);
-        let low = at as usize;
-        Interval { low, high: (low + 1).min(last), share: at - low as f64 }
-    };
-    let [x, y, z] = [interval(0), interval(1), interval(2)];
-    let along_x = |row: usize| {
-        let first = row * size[0];
-        vector(vectors, channels, first + x.low).lerp(vector(vectors, channels, first + x.high), x.share)
-    };
-    let along_y = |slice: usize| along_x(slice * size[1] + y.low).lerp(along_x(slice * size[1] + y.high), y.share);
-    along_y(z.low).lerp(along_y(z.high), z.share)
+    let along_x = Between::new(at.x, size[0]);
+    let along_y = Between::new(at.y, size[1]);
+    let along_z = Between::new(at.z, size[2]);
+    let in_row = |row: usize| along_x.blend(|x| vector(vectors, channels, row * size[0] + x));
+    along_z.blend(|z| along_y.blend(|y| in_row(z * size[1] + y)))
 }
 
 /// The coefficients along one axis that bear on a point.

@@ -21,6 +21,7 @@ pub use request::{Align, Combine, Orientation, Plane, Resample, Sample, Slice};
 
 pub(crate) use aligned::{AlignedAxis, Mode, nearest_node};
 pub(crate) use coverage::{Coverage, Overlap, Overlaps};
+pub(crate) use deformation::Between;
 pub(crate) use encoding::{Encoding, OUTSIDE, OUTSIDE_F64, ValueOptions};
 pub(crate) use map::{Affine, Bounds, Map, Positions};
 pub(crate) use passes::{Pass, Passes, Regular, Rule, Stage, mixes_limited_axes};

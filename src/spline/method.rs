@@ -336,7 +336,7 @@ pub(crate) static METHODS: &[MethodEntry] = &[
         scheme: bspline(5),
         blend: Blend::TensorProduct,
         linearity: Linearity::Linear,
-        nodal_halo: 19,
+        nodal_halo: 20,
     },
     MethodEntry {
         name: "triangle",

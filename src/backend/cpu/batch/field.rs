@@ -5,13 +5,10 @@
 
 use crate::backend::simd::{CACHE_LINE, mul_add, prefetch};
 use crate::image::{DType, Image, Scalar};
-use crate::plan::{Bounds, EvenWarp, Warp};
+use crate::plan::{Between, Bounds, EvenWarp, Warp};
 use fearless_simd::{Level, dispatch, f64x4, prelude::*};
 use glam::{DMat3, DVec3};
 use std::ops::Range;
-
-/// Less than this, in voxels of the field, is the rounding noise of f64.
-const NOISE: f64 = 1e-9;
 
 /// Numbers that are moved at once: a vector of the field, and the start of the next.
 const MOVED: usize = 4;
@@ -30,34 +27,11 @@ pub(super) struct AlignedField {
     stretched: Vec<f64>,
 }
 
-/// A place along one axis of the field, which is held constant past its outer centres.
-#[derive(Clone, Copy)]
-struct Between {
-    node: usize,
-    /// The weight of the next node. It is zero at the last.
-    share: f64,
-}
-
-impl Between {
-    fn new(index: f64, nodes: usize) -> Self {
-        let index = index.clamp(0.0, (nodes - 1) as f64);
-        let node = (index + NOISE) as u32;
-        let share = index - f64::from(node);
-        Self { node: node as usize, share: if share < NOISE { 0.0 } else { share } }
-    }
-
-    /// The nodes that have any weight, with that.
-    #[inline(always)]
-    fn terms(self) -> impl Iterator<Item = (usize, f64)> {
-        [(self.node, 1.0 - self.share), (self.node + 1, self.share)].into_iter().filter(|&(_, weight)| weight > 0.0)
-    }
-}
-
 impl AlignedField {
     pub fn if_it_applies(warp: &Warp, size: [usize; 3]) -> Option<Self> {
         let even = warp.even().filter(|_| warp.field.dtype().is_float())?;
         let drifts = [0, 1, 2].map(|axis| even.into_field.steps[axis].abs() * (size[axis] - 1) as f64);
-        if drifts[0].y + drifts[0].z + drifts[1].x + drifts[2].x > NOISE {
+        if drifts[0].y + drifts[0].z + drifts[1].x + drifts[2].x > Between::NOISE {
             return None;
         }
         let bounds = warp.field_bounds();
