@@ -131,7 +131,8 @@ pub(super) fn stacked(dataset: &Dataset, frames: usize, warnings: &mut Vec<Strin
     }
 
     let timed = [tags::FRAME_TIME, tags::FRAME_TIMES, tags::TEMPORAL_POSITIONS].iter().any(|&tag| dataset.has(tag));
-    if !timed && spacing::between_slices(&Attributes::new(dataset, 0)).is_some() {
+    let are_tiles = dataset.has(tags::TOTAL_COLUMNS);
+    if !timed && !are_tiles && spacing::between_slices(&Attributes::new(dataset, 0)).is_some() {
         warnings.push("the frames may be slices, but nothing places them, so they are read as time points".into());
     }
     Ok(Vec::new())
