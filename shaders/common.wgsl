@@ -2,6 +2,9 @@
 //
 // The host joins these files into shaders, after a prelude that numbers the bindings (`OUTPUT_SLOT` and so on), the
 // sample types and the rules.
+//
+// Code that runs for each tap joins conditions with `&` and `|`. `&&` and `||` are branches, and SwiftShader's compiler
+// takes minutes and gigabytes over a loop with a hundred of those.
 
 // A position outside the image, and a missing value. Both are NaNs.
 const OUTSIDE = 0x7FC0F111u;

@@ -13,6 +13,7 @@ fn stored_sample(index: u32) -> vec2u {
 fn sample_or_hole(index: u32) -> u32 {
     let words = stored_sample(index);
     let bits = decoded(words, DTYPE);
-    let is_padding = all(words == view.padding.xy) || all(words == view.padding.zw);
-    return select(bits, HOLE, HOLES && (is_padding || (bits & ~SIGN) >= INFINITY));
+    let is_padding = all(words == view.padding.xy) | all(words == view.padding.zw);
+    let is_not_finite = (bits & ~SIGN) >= INFINITY;
+    return select(bits, HOLE, HOLES & (is_padding | is_not_finite));
 }

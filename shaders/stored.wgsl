@@ -19,7 +19,7 @@ const WIDE_INFINITY = 0x7FF00000u;
 fn narrowed(words: vec2u) -> u32 {
     let exponent = clamp((words.y >> HIGH_FRACTION_BITS) & 0x7FFu, EXTRA_BIAS, EXTRA_BIAS + 255u) - EXTRA_BIAS;
     let fraction = ((words.y & 0xFFFFFu) << 3u) | (words.x >> 29u);
-    return (words.y & SIGN) | (exponent << 23u) | select(fraction, 0u, exponent == 0u || exponent == 255u);
+    return (words.y & SIGN) | (exponent << 23u) | select(fraction, 0u, (exponent == 0u) | (exponent == 255u));
 }
 
 // A whole number as an f64.

@@ -30,9 +30,9 @@ fn contract(window: Window, place: Place) -> vec2u {
     for (var index = 0u; index < TERMS; index++) {
         let term = terms[index];
         let node = (vec3(term.corner) >> vec3(0u, 1u, 2u)) & vec3(1u);
-        let counts = term.half == half && all(node * VALUES >= live.low) && all(node * VALUES < live.high);
+        let counts = (term.half == half) & all(node * VALUES >= live.low) & all(node * VALUES < live.high);
         let bits = select(0u, textureLoad(atlas, window + across(node) + vec2(term.value, 0u), 0).x, counts);
-        broken |= HOLES && is_hole(bits);
+        broken |= HOLES & is_hole(bits);
         sum += term.coefficient * wx[term.factors[0]] * wy[term.factors[1]] * wz[term.factors[2]] * bitcast<f32>(bits);
     }
     if broken {

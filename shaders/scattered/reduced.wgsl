@@ -56,7 +56,7 @@ fn contract(window: Window, place: Place) -> vec2u {
                             let node = vec3(x_side, y_side, z_side);
                             var bits = textureLoad(atlas, window + across(node) + vec2(value, 0u), 0).x;
                             if HOLES {
-                                bits = select(0u, bits, all(node * VALUES >= live.low) && all(node * VALUES < live.high));
+                                bits = select(0u, bits, all(node * VALUES >= live.low) & all(node * VALUES < live.high));
                                 broken |= is_hole(bits);
                             }
                             row += wx[total - y_order][x_side] * bitcast<f32>(bits);

@@ -21,7 +21,7 @@ fn contract(window: Window, place: Place) -> vec2u {
                 let tap = vec3(i, j, k);
                 var bits = nodal_value(window, tap);
                 if HOLES {
-                    bits = select(0u, bits, all(tap >= live.low) && all(tap < live.high));
+                    bits = select(0u, bits, all(tap >= live.low) & all(tap < live.high));
                     broken |= is_hole(bits);
                 }
                 row += wx[i] * bitcast<f32>(bits);

@@ -102,7 +102,7 @@ fn apply(line: u32, block: u32) -> Block {
             let second_weights = table(span.weights + tap + 2u);
             sums += outer_product(first, first_weights);
             sums += outer_product(second, second_weights);
-            broken |= HOLES && any(are_holes(first) | are_holes(second));
+            broken |= HOLES & any(are_holes(first) | are_holes(second));
         }
         // Away from holes, every rule that is blocked is a plain sum.
         if !HOLES || !broken {
