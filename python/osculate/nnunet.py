@@ -150,22 +150,28 @@ def _has_many_ties(old_length: int, new_length: int) -> bool:
 
 
 def _settle_ties(labels: Array, out: Array) -> None:
-    """nnU-Net gives a tie to the nearest label. Where that has lost, both are weighed again in SciPy's way."""
+    """Weighs each winner again beside its rival, with SciPy's rounding. As in nnU-Net, the nearest label wins a draw.
+
+    The rival is the nearest label if that has lost, and else the winner in a mirror, where ties fall the other way.
+    """
     nearest = _zoom(labels, np.empty_like(out), 0)
-    doubted = np.flatnonzero(out != nearest)
+    mirrored = np.flip(_zoom(np.flip(labels), np.empty_like(out), 1, method="label"))
+    doubted = np.flatnonzero((out != nearest) | (out != mirrored))
     winners = out.take(doubted)
-    losers = nearest.take(doubted)
+    nearest = nearest.take(doubted)
+    rivals = np.where(winners == nearest, mirrored.flat[doubted], nearest)
     samples = labels.ravel()
     strides = (labels[0].size, labels.shape[2], 1)
     sides = map(_sides, np.unravel_index(doubted, out.shape), labels.shape, out.shape, strides)
-    winning = np.zeros(len(doubted))
-    losing = np.zeros(len(doubted))
+    winner_weights = np.zeros(len(doubted))
+    rival_weights = np.zeros(len(doubted))
     for (x, x_weight), (y, y_weight), (z, z_weight) in itertools.product(*sides):
         corner = samples.take(x + y + z)
         weight = x_weight * y_weight * z_weight
-        winning += weight * (corner == winners)
-        losing += weight * (corner == losers)
-    out.put(doubted, np.where(losing >= winning, losers, winners))
+        winner_weights += weight * (corner == winners)
+        rival_weights += weight * (corner == rivals)
+    is_overturned = np.where(rival_weights == winner_weights, rivals == nearest, rival_weights > winner_weights)
+    out.put(doubted, np.where(is_overturned, rivals, winners))
 
 
 def _sides(indexes: Array, old_length: int, new_length: int, stride: int) -> list[tuple[Array, Array]]:
