@@ -149,7 +149,8 @@ def test_dragging_stepping_zooming_and_windowing_ask_for_no_slices(page, compare
     page.mouse.wheel(0, -100)
     page.keyboard.press("+")
     assert all(np.abs(pixels(page, pane) - old).max() > 20 for pane, old in zip(PANES, before, strict=True))
-    assert set(asked) == {"sample"}
+    # Chromium asks for the icon again at times, when the URL changes.
+    assert set(asked) - {"icon.svg"} == {"sample"}
     compare_with_server()
 
     page.fill("#slab", "10")

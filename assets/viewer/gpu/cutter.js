@@ -3,7 +3,7 @@
 import { clamp } from "../vector.js";
 import { Atlas } from "./atlas.js";
 import { Kernel } from "./kernel.js";
-import { bricksUnder, fixedMap, rowsOf } from "./plane.js";
+import { bricksUnder, fixedMap, halvesOf } from "./plane.js";
 import { Store } from "./store.js";
 
 /** @import { Volume } from "../api.js" */
@@ -77,10 +77,10 @@ export class Cutter {
     const [width, height] = plane.size;
     const bricks = builder ? bricksUnder(plane, builder.recipe.edges) : [];
     if (width * height > recipe.most_pixels || bricks.length > (builder?.recipe.most ?? 0)) {
-      if (height === 1) throw new Error("the atlas does not hold the bricks of one row");
-      const upper = Math.ceil(height / 2);
-      this.cut(rowsOf(plane, 0, upper), layer, values, start);
-      this.cut(rowsOf(plane, upper, height - upper), layer, values, start + upper * width);
+      if (width * height === 1) throw new Error("the atlas does not hold the bricks of one pixel");
+      const [before, after] = halvesOf(plane);
+      this.cut(before, layer, values, start);
+      this.cut(after, layer, values, start + before.size[0] * before.size[1]);
       return;
     }
     const first = Math.floor(layer / volume.channels) * recipe.frame_stride + (layer % volume.channels);

@@ -30,12 +30,20 @@ export function planeOf({ to_coordinates }, view) {
   return { origin: add(add(center, steps[0], (1 - size[0]) / 2), steps[1], (1 - size[1]) / 2), steps, size };
 }
 
-/** @type {(plane: Plane, first: number, count: number) => Plane} */
-export const rowsOf = ({ origin, steps, size }, first, count) => ({
-  origin: add(origin, steps[1], first),
-  steps,
-  size: [size[0], count],
-});
+/**
+ * Two parts whose pixels follow each other: a plane's upper and lower rows, or the left and right of a lone row.
+ * @type {(plane: Plane) => Plane[]}
+ */
+export function halvesOf({ origin, steps, size }) {
+  const axis = size[1] > 1 ? 1 : 0;
+  const first = Math.ceil(size[axis] / 2);
+  /** @param {number} count */
+  const sizeWith = (count) => size.map((length, each) => (each === axis ? count : length));
+  return [
+    { origin, steps, size: sizeWith(first) },
+    { origin: add(origin, steps[axis], first), steps, size: sizeWith(size[axis] - first) },
+  ];
+}
 
 /**
  * Along each axis, the intervals between `edges` that the plane's bounding box meets.
