@@ -26,7 +26,7 @@ impl Table {
         let entries = |plain, segmented: Option<tags::Tag>| {
             let mut entries = match holder.bytes(plain) {
                 [] => expand(&holder.words(segmented?), count)?,
-                bytes if bits == 8 && bytes.len() < 2 * count => bytes.iter().map(|&byte| byte.into()).collect(),
+                bytes if bits == 8 && bytes.len() < 2 * count => bytes.iter().map(|&byte| u16::from(byte)).collect(),
                 _ => holder.words(plain),
             };
             entries.truncate(count);
