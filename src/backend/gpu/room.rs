@@ -61,7 +61,9 @@ pub(in crate::backend) fn keeps_samples(settings: &Settings, device: &Device, by
 
 fn room_for_bricks(settings: &Settings, device: &Device) -> usize {
     let most = device.largest_texture.min(device.ledger.limit / 3 * 2);
-    (settings.memory / 2).min(most as u64) as usize
+    // An atlas that serves one job is only scratch. A larger one would spare little building, and has to be cleared.
+    let share = if settings.keeps { settings.memory / 2 } else { settings.memory / 4 };
+    share.min(most as u64) as usize
 }
 
 /// Whether bricks of so many bytes in all, once built, stay on the device.

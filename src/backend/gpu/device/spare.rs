@@ -5,7 +5,7 @@ use crate::base::parallel::lock;
 use std::sync::{Arc, Mutex};
 
 /// Bytes of the largest that is kept: what a job has by default.
-const LARGEST: usize = 64 << 20;
+const LARGEST: usize = 32 << 20;
 
 /// Clones share the texture.
 #[derive(Clone, Default)]

@@ -20,6 +20,8 @@ pub(in crate::backend::gpu) struct Atlas {
     arrangement: Arrangement,
     /// It grows by rows of bricks, since a device clears all that it is asked for.
     texture: Texture,
+    /// Whether it serves one job alone. It is then small, and grows to its full size at once.
+    is_scratch: bool,
     lease: Lease,
     spare: Spare,
     /// For each page, its origin in the texture. Entries of evicted bricks stay, since no dispatch reads them.
@@ -58,6 +60,7 @@ impl Atlas {
             lease: commands.device.ledger.lease(arrangement.bytes(fewest), Holding::Bricks),
             spare: commands.device.spare.clone(),
             texture: Texture::new(arrangement, fewest, None, commands)?,
+            is_scratch: !task.settings.keeps,
             pages: commands.allocate(pages * size_of::<u32>(), BufferUsages::STORAGE | BufferUsages::COPY_DST)?,
             builder: Builder::new(task, tables, room, commands)?,
             arrangement,
@@ -83,7 +86,7 @@ impl Atlas {
     pub fn make_room(&mut self, pages: &[usize], commands: &mut Commands) -> Result<bool> {
         let missing = pages.iter().filter(|&&page| self.places[page].is_none()).count();
         let needed = self.most().min(self.tenants.len() + missing);
-        let mut wanted = self.most().min(2 * needed);
+        let mut wanted = if self.is_scratch { self.most() } else { self.most().min(2 * needed) };
         while needed > self.texture.capacity && wanted > self.texture.capacity {
             let lease = commands.device.ledger.lease(self.arrangement.bytes(wanted), Holding::Bricks);
             if commands.device.ledger.is_overdrawn_without(self.bytes()) {
