@@ -2,7 +2,7 @@
 
 use crate::base::{Error, Result};
 use bytemuck::{Pod, Zeroable};
-use fearless_simd::{Level, f32x4, f32x16, prelude::*};
+use fearless_simd::{Level, f32x4, f32x8, f32x16, prelude::*};
 use std::marker::PhantomData;
 
 /// Kernels work on this many values at once, whatever the machine's vectors hold.
@@ -127,6 +127,14 @@ pub(super) fn columns<'a, S: Simd>(simd: S, block: impl Fn(usize) -> &'a Block) 
         *row = from_blocks(simd, [block(lane), block(lane + 4), block(lane + 8), block(lane + 12)]);
     }
     transpose_blocks(rows)
+}
+
+/// [`columns`] for eight lanes.
+#[inline(always)]
+pub(super) fn half_columns<'a, S: Simd>(simd: S, block: impl Fn(usize) -> &'a Block) -> [f32x8<S>; 4] {
+    // The compiler drops the work on the upper halves.
+    let [a, b, c, d] = columns(simd, |lane| block(lane % (LANES / 2)));
+    [a.split().0, b.split().0, c.split().0, d.split().0]
 }
 
 /// `a × b + c` for loops that the compiler turns into vector code: fused only where that is one instruction.

@@ -2,9 +2,11 @@
 
 use super::Kernel;
 use crate::backend::cpu::batch::Batch;
-use crate::backend::simd::columns;
+use crate::backend::simd::{LANES, half_columns};
 use crate::spline::{DIAGONAL_MARGIN, Model, Term};
 use fearless_simd::{f32x16, prelude::*};
+
+const HALF: usize = LANES / 2;
 
 impl Kernel<'_> {
     /// A window is a cell's corners with `values` floats each, which a list of terms weighs.
@@ -14,10 +16,8 @@ impl Kernel<'_> {
         for (axis, table) in axes.iter().enumerate() {
             self.weigh(simd, batch, group, axis, table.polynomials, table.coefficients);
         }
-        for pair in 0..2 * axes[2].line.scheme.window() {
-            // SAFETY: the caller's promise.
-            unsafe { self.load_pair(simd, group, pair, values) };
-        }
+        // SAFETY: the caller's promise.
+        unsafe { self.load_pairs(simd, group, 2 * axes[2].line.scheme.window(), values) };
         let [wx, wy, wz] = &self.weights;
         let zero = f32x16::splat(simd, 0.0);
         let mut halves = [zero; 3];
@@ -41,17 +41,24 @@ impl Kernel<'_> {
         whole + past_diagonal.simd_le(DIAGONAL_MARGIN as f32).select(lower, upper)
     }
 
-    /// Transposes the `values` of two corners that are neighbours along x into `pairs[pair]`. Bit 0 of `pair` stands
-    /// for the far side along y, and bit 1 along z.
+    /// Transposes the `values` of so many `pairs` of corners that are neighbours along x into `self.pairs`. Bit 0 of a
+    /// pair's number stands for the far side along y, and bit 1 along z.
     #[inline(always)]
-    pub(super) unsafe fn load_pair<S: Simd>(&mut self, simd: S, group: usize, pair: usize, values: usize) {
+    pub(super) unsafe fn load_pairs<S: Simd>(&mut self, simd: S, group: usize, pairs: usize, values: usize) {
         let [_, row, plane] = self.model.layout.strides;
-        for first in (0..(2 * values).div_ceil(4)).map(|block| 4 * block) {
-            let offset = first + pair % 2 * row + pair / 2 * plane;
-            // SAFETY: the load starts inside the window.
-            let columns = columns(simd, |lane| unsafe { &*self.window(group, lane).add(offset).cast() });
-            for (to, column) in self.pairs[pair][first..first + 4].iter_mut().zip(columns) {
-                to.store(column);
+        // Eight windows at a time, whose addresses stay in registers.
+        for half in 0..2 {
+            for pair in 0..pairs {
+                let offset = pair % 2 * row + pair / 2 * plane;
+                let starts: [_; HALF] =
+                    std::array::from_fn(|lane| self.window(group, HALF * half + lane).wrapping_add(offset));
+                for block in 0..(2 * values).div_ceil(4) {
+                    // SAFETY: the load starts inside the window.
+                    let columns = half_columns(simd, |lane| unsafe { &*starts[lane].add(4 * block).cast() });
+                    for index in 0..4 {
+                        columns[index].store_array(&mut self.pairs[pair][4 * block + index].0.as_chunks_mut().0[half]);
+                    }
+                }
             }
         }
     }

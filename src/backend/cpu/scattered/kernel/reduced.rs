@@ -32,9 +32,20 @@ impl Kernel<'_> {
     ) -> f32x16<S> {
         let is_flat = self.model.layout.values[2] == 1;
         for axis in 0..if is_flat { 2 } else { 3 } {
+            if self.model.axes[axis].line.uniform && self.order[axis] == 0 {
+                self.weigh_mirrored::<S, K>(simd, batch, group, axis);
+                continue;
+            }
             self.weigh(simd, batch, group, axis, K * (K + 1), 2 * K);
             if axis > 0 {
                 self.subtract_levels::<S, K>(simd, axis);
+            }
+        }
+        // SAFETY: the caller's promise. The usual number of values is written out, so that its loops are unrolled.
+        unsafe {
+            match is_flat {
+                true => self.load_pairs(simd, group, 2, values),
+                false => self.load_pairs(simd, group, 4, K * (K + 1) * (K + 2) / 6),
             }
         }
         let mut total = f32x16::splat(simd, 0.0);
@@ -43,8 +54,6 @@ impl Kernel<'_> {
             let mut faces = [[f32x16::splat(simd, 0.0); K]; K];
             for y_side in 0..2 {
                 let pair = 2 * z_side + y_side;
-                // SAFETY: the caller's promise.
-                unsafe { self.load_pair(simd, group, pair, values) };
                 let [wx, wy, _] = &self.weights;
                 let corners = [&self.pairs[pair][..], &self.pairs[pair][values..]];
                 unrolled!(Z_ORDER, while Z_ORDER < K, {
@@ -79,6 +88,35 @@ impl Kernel<'_> {
             });
         }
         total
+    }
+
+    /// The weights of each Pₗ along x, or of each Dₗ along another axis, on unit intervals. The polynomial of the far
+    /// side mirrors that of the near one, so both come from its even and its odd part.
+    #[inline(always)]
+    fn weigh_mirrored<S: Simd, const K: usize>(&mut self, simd: S, batch: &Batch, group: usize, axis: usize) {
+        let table = &self.model.axes[axis].tables[0][..K * (K + 1) * 2 * K];
+        let s = batch.places[axis].s[group].load(simd);
+        let square = s * s;
+        unrolled!(ORDER, while ORDER < K, {
+            let mut lower = [s; 2];
+            unrolled!(TOP_ORDER, while TOP_ORDER < K && TOP_ORDER >= ORDER, {
+                let level = TOP_ORDER + 1;
+                let coefficients = &table[reduced_polynomial(level, 0, ORDER) * 2 * K..][..2 * level];
+                let mut even = f32x16::splat(simd, coefficients[2 * TOP_ORDER]);
+                let mut odd = f32x16::splat(simd, coefficients[2 * TOP_ORDER + 1]);
+                for power in (0..TOP_ORDER).rev() {
+                    even = even.mul_add(square, coefficients[2 * power]);
+                    odd = odd.mul_add(square, coefficients[2 * power + 1]);
+                }
+                let far = if ORDER.is_multiple_of(2) { odd.mul_add(-s, even) } else { odd.mul_add(s, -even) };
+                let sides = [odd.mul_add(s, even), far];
+                for side in 0..2 {
+                    let weight = if axis > 0 && TOP_ORDER > ORDER { sides[side] - lower[side] } else { sides[side] };
+                    self.weights[axis][reduced_polynomial(level, side, ORDER)].store(weight);
+                    lower[side] = sides[side];
+                }
+            });
+        });
     }
 
     /// Turns the weights of each Pₗ along an axis into those of Dₗ.
