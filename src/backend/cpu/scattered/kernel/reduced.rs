@@ -99,19 +99,19 @@ impl Kernel<'_> {
         let square = s * s;
         unrolled!(ORDER, while ORDER < K, {
             let mut lower = [s; 2];
-            unrolled!(TOP_ORDER, while TOP_ORDER < K && TOP_ORDER >= ORDER, {
-                let level = TOP_ORDER + 1;
+            unrolled!(LEVELS_BELOW, while ORDER + LEVELS_BELOW < K, {
+                let level = ORDER + LEVELS_BELOW + 1;
                 let coefficients = &table[reduced_polynomial(level, 0, ORDER) * 2 * K..][..2 * level];
-                let mut even = f32x16::splat(simd, coefficients[2 * TOP_ORDER]);
-                let mut odd = f32x16::splat(simd, coefficients[2 * TOP_ORDER + 1]);
-                for power in (0..TOP_ORDER).rev() {
+                let mut even = f32x16::splat(simd, coefficients[2 * level - 2]);
+                let mut odd = f32x16::splat(simd, coefficients[2 * level - 1]);
+                for power in (0..level - 1).rev() {
                     even = even.mul_add(square, coefficients[2 * power]);
                     odd = odd.mul_add(square, coefficients[2 * power + 1]);
                 }
                 let far = if ORDER.is_multiple_of(2) { odd.mul_add(-s, even) } else { odd.mul_add(s, -even) };
                 let sides = [odd.mul_add(s, even), far];
                 for side in 0..2 {
-                    let weight = if axis > 0 && TOP_ORDER > ORDER { sides[side] - lower[side] } else { sides[side] };
+                    let weight = if axis > 0 && LEVELS_BELOW != 0 { sides[side] - lower[side] } else { sides[side] };
                     self.weights[axis][reduced_polynomial(level, side, ORDER)].store(weight);
                     lower[side] = sides[side];
                 }
