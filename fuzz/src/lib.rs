@@ -42,7 +42,8 @@ pub fn image(bytes: &[u8]) {
     if image.samples().len() > MOST_TO_WRITE {
         return;
     }
-    Info::of(&image).to_string();
+    let info = Info::of(&image);
+    info.to_string();
     let choice = bytes.iter().map(|&byte| usize::from(byte)).sum::<usize>() % (EXACT.len() + OTHERS.len());
     let extension = EXACT.iter().chain(&OTHERS).nth(choice).unwrap();
     let path = scratch(&format!("output.{extension}"));
@@ -50,7 +51,10 @@ pub fn image(bytes: &[u8]) {
         // An array does not say which axis is which, and has up to four unless it is told.
         let options = if image.shape().len() == 5 && *extension == "npy" { options.axes("tzyxc") } else { options };
         let back = osculate::read_with(&path, &options).unwrap_or_else(|error| panic!("{error}"));
-        assert!(back.samples().as_bytes() == image.samples().as_bytes(), "a .{extension} file changes the samples");
+        // Vectors in another frame are turned into LPS as they are written.
+        let may_change = info.quantity == Some("vectors");
+        let is_same = back.samples().as_bytes() == image.samples().as_bytes();
+        assert!(is_same || may_change, "a .{extension} file changes the samples");
     }
 }
 

@@ -34,30 +34,29 @@ pub(crate) fn for_each_with<S>(
     start: impl Fn() -> S + Sync,
     work: impl Fn(&mut S, usize) -> Result<()> + Sync,
 ) -> Result<()> {
-    let next = AtomicUsize::new(0);
+    // The first piece is the caller's, so that `tick` is heard however quick the others are.
+    let next = AtomicUsize::new(1);
     let failure = Mutex::new(None);
-    let run = |tick: &mut dyn FnMut(usize) -> Result<()>| {
+    let run = |first: usize, tick: &mut dyn FnMut(usize) -> Result<()>| {
         let mut state = None;
-        loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            if index >= count {
-                return;
-            }
+        let mut index = first;
+        while index < count {
             if let Err(error) = tick(index).and_then(|()| work(state.get_or_insert_with(&start), index)) {
                 next.store(count, Ordering::Relaxed);
                 lock(&failure).get_or_insert(error);
             }
+            index = next.fetch_add(1, Ordering::Relaxed);
         }
     };
     let working = AtomicUsize::new(0);
     let helper = || {
         working.fetch_add(1, Ordering::Relaxed);
-        run(&mut |_| Ok(()));
+        run(next.fetch_add(1, Ordering::Relaxed), &mut |_| Ok(()));
         working.fetch_sub(1, Ordering::Relaxed);
     };
     std::thread::scope(|scope| {
         spawn_tree(scope, threads.min(count).saturating_sub(1), &helper);
-        run(tick);
+        run(0, tick);
         let finished = Instant::now();
         while working.load(Ordering::Relaxed) > 0 && finished.elapsed() < STAYING_AWAKE {
             std::thread::yield_now();
