@@ -190,6 +190,7 @@ def test_the_server_takes_over(page, serve, tmp_path, fault):
         page.route("**/samples", lambda route: route.fulfill(status=413, json={"detail": "past the limit"}))
     to_lps = centered(2 * np.eye(3), SIZE)
     page.goto(serve(write_nifti(tmp_path / "scan.nii", field(*voxels(to_lps, SIZE)).astype("f4"), to_lps)))
+    expect(page.locator("#device")).to_contain_text("Drawn by")
     page.fill("#level", "127.5")
     page.fill("#width", "255")
     if fault != "refused":

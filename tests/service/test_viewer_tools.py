@@ -242,6 +242,7 @@ def test_two_fingers_zoom_about_the_point_between_them(browser, serve, scan):
 
 def test_the_volume_is_upscaled_and_downloaded(page, serve, scan):
     page.goto(serve(scan))
+    expect(page.locator("#device")).to_contain_text("Drawn by")
     page.click("#upscale")
     expect(page.locator("#upscale-result")).to_have_text("66 × 82 × 74, by hermite3")
     file = saved(page, "#upscale-go")
