@@ -125,3 +125,10 @@ def test_points_from_a_file(tmp_path):
     row = ",".join(map(str, RAS[:3, :3] @ point))
     (tmp_path / "points.fcsv").write_text(f"# CoordinateSystem = RAS\n# columns = id,x,y,z\n1,{row}\n")
     assert np.allclose(osculate.Spline(SCAN).sample(tmp_path / "points.fcsv"), SCAN.array[5, 4, 3], atol=1e-3)
+
+
+def test_a_spacing_too_small_for_float32_survives_in_nifti(tmp_path):
+    affine = np.diag([1e-60, 1e-60, 1e-60, 1.0])
+    affine[:3, 3] = 2.0**90
+    osculate.write(osculate.Image(np.zeros((2, 3, 4), np.uint8), affine=affine), tmp_path / "tiny.nii")
+    assert np.allclose(osculate.read(tmp_path / "tiny.nii").spacing, 1e-60, rtol=1e-9, atol=0)

@@ -64,7 +64,9 @@ fn header(image: &Image, pair: bool) -> Header {
     let mut trial = Header::new(Version::One, pair);
     trial.set_sform(grid.transform(), kept.millimetres());
     let exact = distance(trial.sform(kept.millimetres()), grid.transform(), grid.size()) <= tolerance(grid);
-    let mut header = Header::new(if short && exact { Version::One } else { Version::Two }, pair);
+    // Beside a far origin, a step that an f32 turns into zero does not show in that distance.
+    let has_steps = grid.spacing().into_iter().all(|step| (step as f32).is_normal());
+    let mut header = Header::new(if short && exact && has_steps { Version::One } else { Version::Two }, pair);
 
     let (colors, [x, y, z]) = (colors(image), grid.size());
     let components = image.channels() / colors;
